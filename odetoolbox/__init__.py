@@ -1,0 +1,57 @@
+"""How to integrate a neuron model: exact propagators, a stiffness test, and a compiled Taylor backend.
+
+The names in `__all__` are the public interface, with `analytic_integrator.AnalyticIntegrator`,
+`spike_generator.SpikeGenerator` and `shapes.MalformedInputException`. All else is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from odetoolbox.errors import MalformedInputException, MissingExtraException, NumericalIssueException, OdeToolboxError
+
+if TYPE_CHECKING:
+    from odetoolbox.analyzer import analysis, analyze
+    from odetoolbox.checker import check
+    from odetoolbox.model.validation import schema
+    from odetoolbox.simulation.trace import Trace
+    from odetoolbox.simulator import simulate
+    from odetoolbox.stiffness_tester import stiffness
+    from odetoolbox.sweeper import sweep
+
+__version__ = "3.1.0"
+__all__ = [
+    "MalformedInputException",
+    "MissingExtraException",
+    "NumericalIssueException",
+    "OdeToolboxError",
+    "Trace",
+    "analysis",
+    "analyze",
+    "check",
+    "schema",
+    "simulate",
+    "stiffness",
+    "sweep",
+]
+
+# Imported on first use, so that `--help` and a code generator pay only for what they call.
+_HOMES = {
+    "Trace": "simulation.trace",
+    "analysis": "analyzer",
+    "analyze": "analyzer",
+    "check": "checker",
+    "schema": "model.validation",
+    "simulate": "simulator",
+    "stiffness": "stiffness_tester",
+    "sweep": "sweeper",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

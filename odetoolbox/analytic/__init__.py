@@ -1,0 +1,1 @@
+"""Which variables can be solved exactly, and their propagators."""

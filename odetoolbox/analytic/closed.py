@@ -1,0 +1,154 @@
+"""The closed form: partial fractions, which give sums of h**k * exp(rate*h), with cosines and sines.
+
+Around a factor f of multiplicity m, the other factors are divided out modulo f**m, one digit of the expansion
+in powers of f at a time. A quadratic f = (s - rate)**2 - D leaves C_k and S_k, the inverse transforms of
+(s - rate)/f**k and 1/f**k, with C_(k+1) = h*S_k/(2k) and S_(k+1) = (h*C_k - (2k - 1)*S_k)/(2k*D).
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+from odetoolbox.analytic.differences import Differences
+from odetoolbox.analytic.resolvent import Entry, Numerator, Term
+from odetoolbox.analytic.safe import safe_entry
+from odetoolbox.expressions.factors import Factor, times
+from odetoolbox.expressions.polynomial import Atom, Poly
+from odetoolbox.expressions.tree import ONE, Expr, add, call
+
+
+class Wave(NamedTuple):
+    """h**power times exp, or for a quadratic factor C_1 or, if `odd`, S_1."""
+
+    pole: int
+    power: int
+    odd: bool
+
+
+@dataclass(frozen=True)
+class ClosedEntry:
+    coefficients: dict[Wave, Poly]
+    denominators: dict[Atom, bool]  # that we brought in; true where one is the gap between two real rates
+
+
+def gap_atoms(a: Factor, b: Factor) -> list[Atom]:
+    """What makes two real rates equal by vanishing."""
+    return [atom for atom, power in (a.rate - b.rate).bracketed(clear_denominators=True).atoms() if power > 0]
+
+
+def partial_fractions(entry: Entry, factors: Sequence[Factor]) -> ClosedEntry:
+    expansion = _Expansion(factors)
+    parts: dict[Wave, list[Poly]] = {}
+    for term, coefficient in entry.items():
+        for pole in dict.fromkeys(term.poles):
+            for wave, c in expansion.around(pole, term):
+                parts.setdefault(wave, []).append(c * coefficient)
+    brackets = [atom for atom in expansion.denominators if atom.content]
+    coefficients = {wave: c for wave, part in parts.items() if (c := _cancelled(Poly.sum(part), brackets))}
+    left = {atom for c in coefficients.values() for atom, power in c.atoms() if power < 0}
+    return ClosedEntry(coefficients, {atom: real for atom, real in expansion.denominators.items() if atom in left})
+
+
+def _cancelled(coefficient: Poly, brackets: Sequence[Atom]) -> Poly:
+    """Over one denominator, in lowest terms."""
+    lowest = {a: min((n for atom, n in coefficient.atoms() if atom == a), default=0) for a in brackets}
+    depths = {atom: -power for atom, power in lowest.items() if power < 0}
+    if not depths:
+        return coefficient
+    numerator = (coefficient * Poly.monomial(depths.items())).expanded()
+    for atom in depths:
+        while depths[atom] and (quotient := numerator.quotient(Poly.of(atom.content or 1).expanded())) is not None:
+            numerator, depths[atom] = quotient, depths[atom] - 1
+    return numerator * Poly.monomial((atom, -depth) for atom, depth in depths.items())
+
+
+class _Expansion:
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        self.factors = factors
+        self.denominators: dict[Atom, bool] = {}
+
+    def inverse(self, value: Poly, real: bool = False) -> Poly:
+        term = value.bracketed(clear_denominators=True)
+        self.denominators |= {atom: real for atom, power in term.atoms() if power > 0}
+        return term**-1
+
+    def around(self, pole: int, term: Term) -> list[tuple[Wave, Poly]]:
+        """Polynomials here are in u = s - rate."""
+        factor, counts = self.factors[pole], Counter(term.poles)
+        multiplicity = counts.pop(pole)
+        modulus = self.shifted(factor, factor)
+        numerator = [Poly.of(1)]
+        for _, slope, offset in term.numerators:
+            numerator = times(numerator, [slope * factor.rate + offset, slope])
+        divisor, inverse = [Poly.of(1)], [Poly.of(1)]
+        for other in counts.elements():
+            shifted = self.shifted(self.factors[other], factor)
+            divisor = times(divisor, shifted)[: multiplicity if factor.degree == 1 else None]
+            unit = self.inverse_modulo(_divided(shifted, modulus)[1], factor, self.factors[other])
+            inverse = _divided(times(inverse, unit), modulus)[1]
+        waves = []
+        for k in range(multiplicity, 0, -1):
+            digit = _divided(times(_divided(numerator, modulus)[1], inverse), modulus)[1]
+            waves += self.transformed(pole, k, digit)
+            rest = [a - b for a, b in zip_longest(numerator, times(digit, divisor), fillvalue=Poly())]
+            numerator = _divided(rest, modulus)[0]
+        return waves
+
+    def shifted(self, factor: Factor, origin: Factor) -> list[Poly]:
+        gap = (origin.rate - factor.rate).bracketed(clear_denominators=True)
+        return [gap, Poly.of(1)] if factor.degree == 1 else [gap * gap - factor.discriminant, gap * 2, Poly.of(1)]
+
+    def inverse_modulo(self, value: list[Poly], factor: Factor, other: Factor) -> list[Poly]:
+        if factor.degree == 1:
+            return [self.inverse(value[0], real=other.degree == 1)]
+        a, b = value
+        norm = self.inverse(a * a - b * b * factor.discriminant)
+        return [a * norm, -b * norm]
+
+    def transformed(self, pole: int, k: int, digit: list[Poly]) -> list[tuple[Wave, Poly]]:
+        factor = self.factors[pole]
+        if factor.degree == 1:
+            return [(Wave(pole, k - 1, False), digit[0] / math.factorial(k - 1))]
+        over = self.inverse(factor.frequency) if factor.frequency else Poly.of(1)
+        even, odd = [(Wave(pole, 0, False), Poly.of(1))], [(Wave(pole, 0, True), over)]
+        for n in range(1, k):
+            scale = (-over * over if factor.frequency else self.inverse(factor.discriminant)) / (2 * n)
+            even, odd = (
+                [(wave._replace(power=wave.power + 1), c / (2 * n)) for wave, c in odd],
+                [(wave._replace(power=wave.power + 1), c * scale) for wave, c in even]
+                + [(wave, c * scale * (1 - 2 * n)) for wave, c in odd],
+            )
+        return [(wave, c * weight) for waves, weight in zip((odd, even), digit) for wave, c in waves]
+
+
+def _divided(value: list[Poly], modulus: list[Poly]) -> tuple[list[Poly], list[Poly]]:
+    """Quotient and remainder by a monic polynomial."""
+    degree = len(modulus) - 1
+    rest = [*value, *[Poly()] * (degree + 1 - len(value))]
+    for k in range(len(rest) - 1, degree - 1, -1):
+        for i in range(degree):
+            rest[k - degree + i] -= rest[k] * modulus[i]
+    return rest[degree:], rest[:degree]
+
+
+def closed_expr(entry: ClosedEntry, factors: Sequence[Factor], differences: Differences, step: Expr) -> Expr:
+    def value(wave: Wave) -> Expr:
+        factor = factors[wave.pole]
+        if factor.degree == 2 and not factor.frequency:  # cos or cosh, by the sign of D, without a branch
+            numerators = () if wave.odd else (Numerator(wave.pole, Poly.of(1), -factor.rate),)
+            return step**wave.power * safe_entry({Term((wave.pole,), numerators): Poly.of(1)}, differences, step)
+        result = step**wave.power * (call("exp", factor.rate.to_expr(step)) if factor.rate else ONE)
+        return (
+            result * call("sin" if wave.odd else "cos", factor.frequency.to_expr(step)) if factor.frequency else result
+        )
+
+    items = sorted(entry.coefficients.items(), key=lambda item: (not item[0].pole, item[0]))
+    if len(items) == 2 and items[0][1] == -items[1][1]:
+        (first, c), (second, _) = items
+        if second == Wave(0, 0, False) and not first.power and factors[first.pole].degree == 1:
+            return c.to_expr(call("expm1", factors[first.pole].rate.to_expr(step)))
+        return c.to_expr(value(first) - value(second))
+    return add(*(c.to_expr(value(wave)) for wave, c in items))

@@ -1,0 +1,41 @@
+"""Complex arithmetic written out in real expressions. An imaginary part of 0 costs nothing."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from odetoolbox.expressions.tree import ONE, ZERO, Expr, Operand, add, call
+
+
+@dataclass(frozen=True)
+class Complex:
+    re: Expr
+    im: Expr = ZERO
+
+    @classmethod
+    def sum(cls, parts: Iterable["Complex"]) -> "Complex":
+        terms = list(parts)
+        return cls(add(*(term.re for term in terms)), add(*(term.im for term in terms)))
+
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: "Complex") -> "Complex":
+        return Complex(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: "Complex | Operand") -> "Complex":
+        if not isinstance(other, Complex):
+            return Complex(other * self.re, other * self.im)
+        return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
+
+    def __truediv__(self, other: Operand) -> "Complex":
+        return Complex(self.re / other, self.im / other)
+
+    def conjugate(self) -> "Complex":
+        return Complex(self.re, -self.im)
+
+    def squared_size(self) -> Expr:
+        return self.re * self.re + self.im * self.im
+
+    def exp(self) -> "Complex":
+        size = ONE if self.re == ZERO else call("exp", self.re)
+        return Complex(size) if self.im == ZERO else Complex(call("cos", self.im), call("sin", self.im)) * size

@@ -1,0 +1,119 @@
+"""Factors a block's characteristic polynomial, over the few parameters in that block."""
+
+import math
+import random
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from odetoolbox.expressions.factors import Factor, split_quadratic
+from odetoolbox.expressions.polynomial import Atom, Poly, TooLarge
+
+Matrix = Sequence[Sequence[Poly]]
+_MAX_BLOCK = 64
+_MAX_ATOMS = 24
+_PRIMES = (10007, 10009, 10037, 10039, 10061, 10067, 10069, 10079, 10091, 10093, 10099, 10103)
+
+
+class NoClosedForm(Exception):
+    """The characteristic polynomial has an irreducible factor of degree 3 or more."""
+
+
+def spectrum(matrix: Matrix) -> list[Factor]:
+    if len(matrix) == 1:
+        return [Factor(matrix[0][0])]
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix
+        factors = split_quadratic((a + d) / 2, (a * d - b * c).expanded())
+        if len(factors) == 2 or factors[0].frequency or not _may_be_square(factors[0].discriminant):
+            return factors
+    if len(matrix) > _MAX_BLOCK:
+        raise TooLarge(f"more than {_MAX_BLOCK} variables feed one another")
+    if len(matrix) > 2 and _surely_irreducible(matrix):
+        raise NoClosedForm
+    return _symbolic_factors(matrix)
+
+
+def _value(poly: Poly, point: dict[Atom, Any], number: Any) -> Any:
+    """The polynomial at `point`, with its brackets opened."""
+    total = number(Fraction(0))
+    for monomial, coefficient in poly.terms.items():
+        factors = ((_value(a.content, point, number) if a.content else point[a]) ** n for a, n in monomial)
+        total += math.prod(factors, start=number(coefficient))
+    return total
+
+
+def _plain_atoms(polys: Sequence[Poly]) -> list[Atom]:
+    atoms = {atom for poly in polys for atom, _ in poly.atoms()}
+    inner = [atom.content for atom in atoms if atom.content]
+    return sorted({atom for atom in atoms if not atom.content}.union(_plain_atoms(inner) if inner else ()))
+
+
+def _sample(polys: Sequence[Poly]) -> list[Fraction]:
+    """Values at a fixed, arbitrary point. What factors in general factors there too."""
+    atoms, generator = _plain_atoms(polys), random.Random(0)
+    for _ in range(10):
+        point = {atom: Fraction(generator.randrange(2, 10**4)) for atom in atoms}
+        try:
+            return [_value(poly, point, Fraction) for poly in polys]
+        except ZeroDivisionError:
+            continue
+    raise TooLarge("a coefficient divides by zero")
+
+
+def _may_be_square(discriminant: Poly) -> bool:
+    value = abs(_sample([discriminant])[0])
+    return all(math.isqrt(n) ** 2 == n for n in (value.numerator, value.denominator))
+
+
+def _surely_irreducible(matrix: Matrix) -> bool:
+    """A factor of degree 3 or more at a sample point, modulo a prime, proves one in general. It is far quicker."""
+    from sympy import GF, ZZ
+    from sympy.polys.galoistools import gf_ddf_zassenhaus, gf_sqf_part
+    from sympy.polys.matrices import DomainMatrix
+
+    size = len(matrix)
+    values = _sample([entry for row in matrix for entry in row])
+    for prime in (p for p in _PRIMES if all(value.denominator % p for value in values)):
+        field = GF(prime)
+        flat = [field(value.numerator * pow(value.denominator, -1, prime)) for value in values]
+        rows = [flat[start : start + size] for start in range(0, size * size, size)]
+        characteristic = [ZZ(int(c) % prime) for c in DomainMatrix(rows, (size, size), field).to_sparse().charpoly()]
+        if any(degree > 2 for _, degree in gf_ddf_zassenhaus(gf_sqf_part(characteristic, prime, ZZ), prime, ZZ)):
+            return True
+    return False
+
+
+def _symbolic_factors(matrix: Matrix) -> list[Factor]:
+    from sympy import QQ, symbols
+    from sympy.polys.matrices import DomainMatrix
+    from sympy.polys.rings import PolyRing
+
+    atoms = _plain_atoms([entry for row in matrix for entry in row])
+    if len(atoms) > _MAX_ATOMS:
+        raise TooLarge(f"its block has more than {_MAX_ATOMS} parameters")
+    ring = PolyRing(symbols(f"x:{len(atoms) + 1}"), QQ)  # the first generator is s
+    field = ring.to_field()
+
+    def restore(terms: Any) -> Poly:
+        parts = (
+            Poly.monomial(zip(atoms, powers[1:]), Fraction(int(c.numerator), int(c.denominator))) for powers, c in terms
+        )
+        return Poly.sum(parts)
+
+    point = dict(zip(atoms, field.gens[1:]))
+    rows = [[_value(entry, point, lambda x: field(QQ(x.numerator, x.denominator))) for entry in row] for row in matrix]
+    characteristic = field(0)
+    for coefficient in DomainMatrix(rows, (len(rows), len(rows)), field.to_domain()).charpoly():
+        characteristic = characteristic * field.gens[0] + coefficient
+
+    factors = []
+    for polynomial, multiplicity in characteristic.numer.factor_list()[1]:
+        degree = polynomial.degree(0)
+        if degree > 2:
+            raise NoClosedForm
+        *lower, leading = (restore(t for t in polynomial.terms() if t[0][0] == k) for k in range(degree + 1))
+        if degree:
+            monic = [coefficient / leading for coefficient in lower]
+            factors += ([Factor(-monic[0])] if degree == 1 else split_quadratic(monic[1] / -2, monic[0])) * multiplicity
+    return factors

@@ -1,0 +1,100 @@
+"""The functions that a model may call: their arities, their definitions in terms of a core set, their slopes."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from odetoolbox.expressions.tree import CONDITIONS, TRUE, Apply, Constant, Expr, Number, call, rewrite, walk
+
+HALF = Number(Fraction(1, 2))
+OPERATORS = CONDITIONS | {"+", "-", "*", "/", "**"}
+
+# The derivative of y = f(x), given x and y.
+SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "exp": lambda x, y: y,
+    "expm1": lambda x, y: call("exp", x),
+    "log": lambda x, y: 1 / x,
+    "sqrt": lambda x, y: HALF / y,
+    "sin": lambda x, y: call("cos", x),
+    "cos": lambda x, y: -call("sin", x),
+    "tan": lambda x, y: 1 + y**2,
+    "asin": lambda x, y: 1 / call("sqrt", 1 - x**2),
+    "acos": lambda x, y: -1 / call("sqrt", 1 - x**2),
+    "atan": lambda x, y: 1 / (1 + x**2),
+    "sinh": lambda x, y: call("cosh", x),
+    "cosh": lambda x, y: call("sinh", x),
+    "tanh": lambda x, y: 1 - y**2,
+    "asinh": lambda x, y: 1 / call("sqrt", x**2 + 1),
+    "acosh": lambda x, y: 1 / call("sqrt", x**2 - 1),
+    "atanh": lambda x, y: 1 / (1 - x**2),
+    "erf": lambda x, y: 2 / call("sqrt", Constant("pi")) * call("exp", -(x**2)),
+    "erfc": lambda x, y: -2 / call("sqrt", Constant("pi")) * call("exp", -(x**2)),
+}
+
+_OTHER_SPELLINGS = {
+    "ln": "log",
+    "pow": "**",
+    "power": "**",
+    "Abs": "abs",
+    "Min": "min",
+    "Max": "max",
+    "ceiling": "ceil",
+    "sympy.Mod": "Mod",
+} | {"arc" + name: "a" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+
+_DEFINITIONS: dict[str, Callable[..., Expr]] = {
+    "log10": lambda x: call("log", x) / call("log", 10),
+    "cot": lambda x: call("cos", x) / call("sin", x),
+    "sec": lambda x: 1 / call("cos", x),
+    "csc": lambda x: 1 / call("sin", x),
+    "coth": lambda x: 1 / call("tanh", x),
+    "sech": lambda x: 1 / call("cosh", x),
+    "csch": lambda x: 1 / call("sinh", x),
+    "acot": lambda x: call("atan", 1 / x),
+    "asec": lambda x: call("acos", 1 / x),
+    "acsc": lambda x: call("asin", 1 / x),
+    "acoth": lambda x: call("atanh", 1 / x),
+    "asech": lambda x: call("acosh", 1 / x),
+    "acsch": lambda x: call("asinh", 1 / x),
+    "ceil": lambda x: -call("floor", -x),
+    "Mod": lambda x, m: x - m * call("floor", x / m),
+    "Heaviside": lambda x: call("Piecewise", 1, call(">", x, 0), 0, call("<", x, 0), HALF, TRUE),
+}
+
+_ANY = 2**31
+_ARITIES = dict.fromkeys([*SLOPES, *_DEFINITIONS, "exprel", "abs", "floor"], (1, 1)) | {
+    "**": (2, 2),
+    "Mod": (2, 2),
+    "atan2": (2, 2),
+    "log": (1, 2),
+    "min": (2, _ANY),
+    "max": (2, _ANY),
+    "Piecewise": (2, _ANY),
+}
+
+
+def arity(name: str) -> tuple[int, int] | None:
+    """The least and greatest number of arguments, or None for a function that we do not know."""
+    return _ARITIES.get(_OTHER_SPELLINGS.get(name, name))
+
+
+def unknown_functions(expr: Expr) -> list[str]:
+    calls = {node.op for node in walk(expr) if isinstance(node, Apply)}
+    return sorted(name for name in calls - OPERATORS if arity(name) is None)
+
+
+def core_node(node: Expr) -> Expr:
+    """The same value through the core functions, looking at the top node alone."""
+    if not isinstance(node, Apply):
+        return node
+    op = _OTHER_SPELLINGS.get(node.op, node.op)
+    if op in _DEFINITIONS:
+        return _DEFINITIONS[op](*node.args)
+    if op == "log" and len(node.args) == 2:
+        return call("log", node.args[0]) / call("log", node.args[1])
+    if op == "**" and node.args[0] in (Constant("e"), Constant("E")):
+        return call("exp", node.args[1])
+    return node if op == node.op else Apply(op, node.args)
+
+
+def to_core(expr: Expr) -> Expr:
+    return rewrite(expr, core_node)

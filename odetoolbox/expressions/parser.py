@@ -1,0 +1,195 @@
+"""Tokens to a tree, with Python's precedence. Nothing is evaluated, and nothing is rearranged."""
+
+import re
+from collections.abc import Callable, Container
+from fractions import Fraction
+from itertools import pairwise
+from typing import NoReturn
+
+from odetoolbox import limits
+from odetoolbox.errors import MalformedInputException
+from odetoolbox.expressions.functions import arity
+from odetoolbox.expressions.tokens import Token, tokens
+from odetoolbox.expressions.tree import COMPARISONS, Apply, Constant, Expr, Name, Number, negate
+
+_CONSTANTS = {"e": "e", "E": "e", "pi": "pi", "π": "pi", "inf": "inf", "oo": "inf"}
+_TRUTHS = {"True": "True", "true": "True", "False": "False", "false": "False"}
+_LARGEST = Fraction(1.7976931348623157e308)
+_SMALLEST = Fraction(5e-324) / 2
+
+
+def parse(text: str, declared: Container[str] = (), prime: str = "__d", start: int = 0) -> Expr:
+    """Parse `text` from token number `start`. `declared` names are the user's, even e and pi."""
+    parser = _Parser(text, declared, prime, start)
+    expr = parser.disjunction()
+    parser.finish()
+    return expr
+
+
+class _Parser:
+    def __init__(self, text: str, declared: Container[str], prime: str, start: int) -> None:
+        if len(text) > limits.EXPRESSION_CHARACTERS:
+            raise MalformedInputException(f"the expression is over {limits.EXPRESSION_CHARACTERS} characters long")
+        self.text, self.declared, self.prime = text, declared, prime
+        self.tokens = list(tokens(text))
+        self.position = start
+        self.depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def fail(self, cause: str, token: Token | None = None) -> NoReturn:
+        raise MalformedInputException(cause, excerpt=self.text, column=(token or self.next).column)
+
+    def take(self, *operators: str) -> str:
+        token = self.next
+        if token.kind != "operator" or token.text not in operators:
+            return ""
+        self.position += 1
+        return token.text
+
+    def finish(self, opened: Token | None = None) -> None:
+        """Require the end of the text, or the bracket that closes `opened`."""
+        if self.take(")") if opened else self.next.kind == "end":
+            return
+        if self.next.kind == "end":
+            self.fail("a bracket is never closed", opened)
+        if self.next.text == ")":
+            self.fail("a bracket is closed that was never opened")
+        if self.next.text == ",":
+            decimal = re.search(r"\d$", self.text[: self.next.column]) and self.following.kind == "number"
+            self.fail("a decimal comma: write a point, and no thousands separator" if decimal else "a stray comma")
+        if self.next.text == "=":
+            self.fail('a stray "="; a comparison is written "=="')
+        self.fail(f'an operator is missing before "{self.next.text}"; write products with *, and numbers without units')
+
+    @property
+    def following(self) -> Token:
+        return self.tokens[self.position + 1]
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            self.fail(f"the expression is nested more than {limits.NESTING} levels deep")
+
+    def nested(self, rule: Callable[[], Expr]) -> Expr:
+        self.descend()
+        expr = rule()
+        self.depth -= 1
+        return expr
+
+    def disjunction(self) -> Expr:
+        alternatives = []
+        while True:
+            parts = [self.comparison()]
+            while self.take("and"):
+                parts.append(self.comparison())
+            alternatives.append(_joined("and", parts))
+            if not self.take("or"):
+                return _joined("or", alternatives)
+
+    def comparison(self) -> Expr:
+        if self.take("not"):
+            return Apply("not", (self.nested(self.comparison),))
+        sides, operators = [self.sum()], []
+        while op := self.take(*COMPARISONS):
+            operators.append(op)
+            sides.append(self.sum())
+        return _joined("and", [Apply(op, pair) for op, pair in zip(operators, pairwise(sides))] or sides)
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while op := self.take("+", "-"):
+            terms.append(self.product() if op == "+" else negate(self.product()))
+        return _joined("+", terms)
+
+    def product(self) -> Expr:
+        factors, depth = [self.factor()], self.depth
+        while op := self.take("*", "/", "%", "//"):
+            right = self.factor()
+            if op in ("*", "/"):
+                factors.append(right if op == "*" else Apply("/", (right,)))
+                continue
+            self.descend()
+            if op == "%":
+                factors = [Apply("Mod", (_joined("*", factors), right))]
+            else:
+                factors = [Apply("floor", (Apply("*", (*factors, Apply("/", (right,)))),))]
+        self.depth = depth
+        return _joined("*", factors)
+
+    def factor(self) -> Expr:
+        if sign := self.take("+", "-"):
+            operand = self.nested(self.factor)
+            return negate(operand) if sign == "-" else operand
+        base = self.atom()
+        return Apply("**", (base, self.nested(self.factor))) if self.take("**") else base
+
+    def atom(self) -> Expr:
+        token = self.next
+        if self.take("("):
+            self.descend()
+            inner = self.disjunction()
+            self.depth -= 1
+            self.finish(token)
+            return inner
+        if token.kind not in ("number", "name"):
+            self.fail("a value is missing" + (f' before "{token.text}"' if token.text else " at the end"))
+        self.position += 1
+        if token.kind == "number":
+            return self.number(token)
+        return self.call(token) if self.next.text == "(" else self.name(token)
+
+    def number(self, token: Token) -> Expr:
+        digits, _, exponent = token.text.lower().partition("e")
+        if len(digits) > limits.DIGITS:
+            self.fail(f"a number has over {limits.DIGITS} digits", token)
+        if len(exponent) <= 5:
+            value = Fraction(token.text)
+            if not value or _SMALLEST < value <= _LARGEST:
+                return Number(value)
+        self.fail("a number is too large or too small for double precision", token)
+
+    def name(self, token: Token) -> Expr:
+        if "." in token.text:
+            self.fail(f'"{token.text}" is not a name', token)
+        if token.primes or token.text in self.declared:
+            return Name(token.text + self.prime * token.primes)
+        if constant := _CONSTANTS.get(token.text):
+            return Constant("E" if constant == "e" and "e" in self.declared else constant)
+        return Constant(_TRUTHS[token.text]) if token.text in _TRUTHS else Name(token.text)
+
+    def call(self, token: Token) -> Expr:
+        name, allowed = token.text, arity(token.text)
+        if token.primes or (allowed is None and name in self.declared):
+            self.fail(f'"{name}" is not a function; a product is written "{name}*(...)"', token)
+        if allowed is None and "." in name:
+            self.fail(f'"{name}" is not a known function', token)
+        opened, arguments = self.next, []
+        self.position += 1
+        self.descend()
+        while self.next.text != ")":
+            arguments += self.piece() if name == "Piecewise" else [self.disjunction()]
+            if not self.take(","):
+                break
+        self.depth -= 1
+        self.finish(opened)
+        if allowed and not allowed[0] <= len(arguments) <= allowed[1]:
+            wanted = f"{allowed[0]}" + ("" if allowed[1] == allowed[0] else " or more" if allowed[1] > 2 else " or 2")
+            self.fail(f"{name} takes {wanted} argument(s), not {len(arguments)}", token)
+        return Apply(name, tuple(arguments))
+
+    def piece(self) -> list[Expr]:
+        opened = self.next
+        if self.take("("):
+            value = self.disjunction()
+            if self.take(","):
+                condition = self.disjunction()
+                self.finish(opened)
+                return [value, condition]
+        self.fail("Piecewise takes pairs: Piecewise((a, condition), (b, True))")
+
+
+def _joined(op: str, parts: list[Expr]) -> Expr:
+    return parts[0] if len(parts) == 1 else Apply(op, tuple(parts))

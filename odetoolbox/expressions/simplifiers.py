@@ -1,0 +1,99 @@
+"""The `simplify_expression` option: a chain of SymPy's simplifiers, read from text that is never run."""
+
+import re
+from collections.abc import Sequence, Set
+from fractions import Fraction
+from typing import Any
+
+from odetoolbox.errors import MalformedInputException, suggestion
+from odetoolbox.expressions.functions import core_node
+from odetoolbox.expressions.printer import literal, to_text
+from odetoolbox.expressions.tree import Apply, Expr, Number, add, call, multiply, reciprocal
+
+_SIMPLIFIERS = (
+    "cancel expand expand_log expand_mul expand_power_base expand_power_exp expand_trig factor factor_terms "
+    "logcombine powdenest powsimp radsimp ratsimp signsimp simplify together trigsimp"
+)
+_FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"})
+_MAX_TERMS = 200  # of the full expansion; past it SymPy takes seconds and the result is no simpler
+
+
+def parse_simplifiers(text: str) -> tuple[str, ...]:
+    """The names in `sympy.f(sympy.g(expr))`, innermost first."""
+    compact = "".join(text.split())
+    match = re.fullmatch(r"((?:(?:sympy\.)?\w+\(){0,16})expr(\)*)", compact)
+    names = re.findall(r"(\w+)\(", match[1]) if match else []
+    if not match or len(names) != len(match[2]):
+        raise MalformedInputException("expected nested simplifiers such as sympy.powsimp(sympy.expand(expr))")
+    for name in names:
+        if name not in _SIMPLIFIERS.split():
+            raise MalformedInputException(f'unknown simplifier "{name}"' + suggestion(name, _SIMPLIFIERS.split()))
+    return tuple(reversed(names))
+
+
+def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Expr:
+    """The simplified expression; or `expr` itself, where it is too large or the result has no form of ours."""
+    if not simplifiers or _expanded_terms(expr) > _MAX_TERMS:
+        return expr
+    import sympy
+
+    hidden: dict[Any, Expr] = {}
+
+    def export(node: Expr) -> Any:
+        match core_node(node):
+            case Number(value):
+                return sympy.Rational(value.numerator, value.denominator)
+            case Apply("+" | "*" as op, args):
+                return (sympy.Add if op == "+" else sympy.Mul)(*map(export, args))
+            case Apply("-" | "/" as op, (inner,)):
+                return -export(inner) if op == "-" else 1 / export(inner)
+            case Apply("**", (base, Number(power))) if abs(power) <= _MAX_TERMS and power.denominator == 1:
+                return export(base) ** int(power)
+            # An exponential of a sum stays hidden: taken apart, its factors can overflow.
+            case Apply(op, (x,)) if op in _FUNCTIONS and x.names & variables and (op != "exp" or not _has_sum(x)):
+                return getattr(sympy, op)(export(x))
+        symbol = sympy.Symbol(to_text(node))
+        hidden[symbol] = node
+        return symbol
+
+    def restore(node: Any) -> Expr:
+        if node.is_Symbol:
+            return hidden[node]
+        if node.is_Rational:
+            return literal(Fraction(int(node.p), int(node.q)))
+        if node.is_Add:
+            return add(*map(restore, node.as_ordered_terms()))
+        if node.is_Mul:
+            factors = map(restore, node.as_ordered_factors())
+            return multiply(*sorted(factors, key=lambda factor: isinstance(factor, Apply) and factor.op == "/"))
+        if node.is_Pow:
+            base = restore(node.base)
+            return reciprocal(base ** restore(-node.exp)) if node.exp.is_negative else base ** restore(node.exp)
+        if node.func.__name__ not in _FUNCTIONS:
+            raise LookupError(node.func)
+        return call("ln" if node.func is sympy.log else node.func.__name__, *map(restore, node.args))
+
+    result = export(expr)
+    for name in simplifiers:
+        result = getattr(sympy, name)(result)
+    try:
+        return restore(result)
+    except LookupError:
+        return expr
+
+
+def _has_sum(expr: Expr) -> bool:
+    return isinstance(expr, Apply) and (expr.op == "+" or any(map(_has_sum, expr.args)))
+
+
+def _expanded_terms(expr: Expr) -> int:
+    node = core_node(expr)
+    if not isinstance(node, Apply):
+        return 1
+    sizes = [_expanded_terms(arg) for arg in node.args]
+    if node.op == "**" and isinstance(power := node.args[1], Number):
+        sizes = sizes[:1] * min(int(abs(power.value)), _MAX_TERMS)
+    total = 0 if node.op == "+" else 1
+    for size in sizes:
+        total = min(total + size if node.op == "+" else total * size, _MAX_TERMS + 1)
+    return total

@@ -1,0 +1,71 @@
+"""Text to tokens. Characters pasted from a paper are read as the ASCII that they stand for."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from odetoolbox.errors import MalformedInputException
+
+# One character for one, so that a column in a message still points at the right place.
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–‒‐‑﹣－", "-")
+    | dict.fromkeys("′’‘ʹʼ´", "'")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", " ")
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+)
+_PRIMES = {"'": 1, "″": 2, "‴": 3}
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_OPERATORS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "&&": "and", "&": "and", "||": "or", "|": "or", "~": "not"}
+_TOKEN = re.compile(
+    rf"""\s*(?:
+      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    | (?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
+    | (?P<name>(?:sympy\.)?[^\W\d{_SUPERSCRIPTS}](?:[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f])*)(?P<primes>['″‴]*)
+    | (?P<operator>\*\*|//|<=|>=|==|!=|&&|\|\||[-+*/%^()<>,=&|~≤≥≠])
+    | (?P<other>\S)
+    )""",
+    re.VERBOSE,
+)
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, operator or end
+    text: str
+    column: int
+    primes: int = 0
+
+
+def plain_name(text: str) -> str:
+    """One spelling for names that look alike, such as the micro sign and mu."""
+    return unicodedata.normalize("NFKC", text)
+
+
+def with_plain_primes(text: str, prime: str) -> str:
+    """The text as typed, with ASCII operators and each prime replaced."""
+    text = text.translate(_PLAIN)
+    for mark, count in _PRIMES.items():
+        text = text.replace(mark, prime * count)
+    return re.sub(r"[^\S ]", " ", text).strip()
+
+
+def tokens(text: str) -> Iterator[Token]:
+    for match in _TOKEN.finditer(text.translate(_PLAIN).rstrip()):
+        kind = "name" if match["name"] else str(match.lastgroup)
+        word, column = match[kind], match.start(kind)
+        if kind == "superscript":
+            yield Token("operator", "**", column)
+            if word.startswith("⁻"):
+                yield Token("operator", "-", column)
+            yield Token("number", plain_name(word.lstrip("⁻")), column)
+        elif kind == "operator" or word in ("and", "or", "not"):
+            yield Token("operator", _OPERATORS.get(word, word), column)
+        elif kind == "name" and plain_name(word).removeprefix("sympy.").isidentifier():
+            yield Token(kind, plain_name(word), column, sum(_PRIMES[mark] for mark in match["primes"]))
+        elif kind == "number":
+            yield Token(kind, word, column)
+        else:
+            raise MalformedInputException(f"{word!r} has no meaning in an expression", excerpt=text, column=column)
+    yield Token("end", "", len(text.rstrip()))

@@ -1,0 +1,1 @@
+"""Bytes or a dict to an immutable `Model`."""

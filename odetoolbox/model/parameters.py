@@ -1,0 +1,86 @@
+"""Parameters in dependency order, and their values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from odetoolbox.errors import MalformedInputException
+from odetoolbox.expressions.evaluation import fold, numeric_value
+from odetoolbox.expressions.printer import to_text
+from odetoolbox.expressions.tree import FALSE, TRUE, Expr, substitute
+from odetoolbox.model.types import Model
+
+_MAX_TIME_DEPENDENT = 16  # each is written out wherever it is used, so a chain of them can double at every link
+
+
+def in_order(parameters: Mapping[str, Expr]) -> list[str]:
+    """Each name after those that it needs. Names that lead to a cycle are left out."""
+    waiting = {name: {n for n in expr.names if n in parameters} for name, expr in parameters.items()}
+    users: dict[str, list[str]] = {name: [] for name in parameters}
+    for name, needs in waiting.items():
+        for need in needs:
+            users[need].append(name)
+    order = [name for name, needs in waiting.items() if not needs]
+    for name in order:
+        for user in users[name]:
+            waiting[user].remove(name)
+            if not waiting[user]:
+                order.append(user)
+    return order
+
+
+def refuse_cycles(model: Model) -> None:
+    cyclic = set(model.parameters) - set(in_order(model.parameters))
+    if used := cyclic & model.used_names:
+        path = {min(used): None}
+        while (name := min(model.parameters[next(reversed(path))].names & cyclic)) not in path:
+            path[name] = None
+        cycle = [*list(path)[list(path).index(name) :], name]
+        raise MalformedInputException(f"a cycle of parameters: {' -> '.join(cycle)}", place=f"parameters.{name}")
+
+
+def parameter_values(parameters: Mapping[str, Expr]) -> dict[str, Expr]:
+    """The exact value of each parameter that has a numeric one."""
+    values: dict[str, Expr] = {}
+    for name in in_order(parameters):
+        if all(need in values for need in parameters[name].names) and parameters[name] not in (TRUE, FALSE):
+            folded = fold(parameters[name], values)
+            if numeric_value(folded) is not None:
+                values[name] = folded
+    return values
+
+
+def as_doubles(values: Mapping[str, Expr]) -> dict[str, float]:
+    return {name: number for name, value in values.items() if (number := numeric_value(value)) is not None}
+
+
+def parameter_texts(parameters: Mapping[str, Expr]) -> dict[str, str]:
+    """As a result has them: evaluated where possible."""
+    values = as_doubles(parameter_values(parameters))
+    return {name: repr(values[name]) if name in values else to_text(expr) for name, expr in parameters.items()}
+
+
+def with_time_written_out(model: Model) -> Model:
+    """A parameter such as I = sin(t) is no constant, so its definition takes its place in equations and events."""
+    varying: dict[str, Expr] = {}
+    for name in in_order(model.parameters):
+        expr = model.parameters[name]
+        if name in model.used_names and not expr.names.isdisjoint({model.options.input_time_symbol, *varying}):
+            varying[name] = substitute(expr, varying)
+            if len(varying) > _MAX_TIME_DEPENDENT or len(to_text(varying[name])) > 10_000:
+                cause = "too many, or too long, parameters depend on time; write them into the equations"
+                raise MalformedInputException(cause, place=f"parameters.{name}")
+    if not varying:
+        return model
+    equations = (
+        replace(e, right=right, text=to_text(right)) if (right := substitute(e.right, varying)) is not e.right else e
+        for e in model.equations
+    )
+    events = (
+        replace(
+            event,
+            when=replace(event.when, args=tuple(substitute(side, varying) for side in event.when.args)),
+            reset={state: substitute(value, varying) for state, value in event.reset.items()},
+        )
+        for event in model.events
+    )
+    return replace(model, equations=tuple(equations), events=tuple(events))

@@ -1,0 +1,113 @@
+"""The model, as both dialects become it. Each part remembers its `place` in the file, for messages."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from odetoolbox.expressions.tree import Apply, Expr
+from odetoolbox.model.options import Options
+
+
+@dataclass(frozen=True)
+class Equation:
+    """An ODE whose order is the number of initial values, or with none a kernel: a function of time."""
+
+    name: str
+    right: Expr
+    text: str  # the right-hand side as typed
+    initial_values: tuple[Expr, ...]
+    is_shape: bool
+    place: str
+    lower_bound: Expr | None = None
+    upper_bound: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    kind: str
+    variables: tuple[str, ...]
+    rate: Expr | None
+    times: tuple[float, ...]
+    weight: Expr
+    increment: Expr | None
+    place: str
+
+
+@dataclass(frozen=True)
+class Event:
+    when: Apply
+    reset: Mapping[str, Expr]
+    refractory: Expr | None
+    place: str
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A value for each cell: `same`, a `list`, a `range`, or drawn from `uniform` or `normal`."""
+
+    kind: str
+    numbers: tuple[float, ...]
+    place: str
+
+
+@dataclass(frozen=True)
+class Connection:
+    """Random between two ranges of cells if `pairs` is None. One weight or delay stands for all."""
+
+    variable: str
+    weights: tuple[float, ...]
+    delays: tuple[float, ...]
+    place: str
+    pairs: tuple[tuple[int, int], ...] | None = None
+    sources: range = range(0)
+    targets: range = range(0)
+    probability: float = 0.0
+    self_connections: bool = False
+
+
+@dataclass(frozen=True)
+class Change:
+    time: float
+    parameters: Mapping[str, Spread]
+
+
+@dataclass(frozen=True)
+class Population:
+    size: int = 1
+    parameters: Mapping[str, Spread] = field(default_factory=dict)
+    initial_values: Mapping[str, Spread] = field(default_factory=dict)
+    connections: tuple[Connection, ...] = ()
+    changes: tuple[Change, ...] = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    equations: tuple[Equation, ...]
+    parameters: Mapping[str, Expr]
+    options: Options
+    stimuli: tuple[Stimulus, ...] = ()
+    events: tuple[Event, ...] = ()
+    population: Population = field(default_factory=Population)
+    has_parameters: bool = False  # the result repeats the key even where it is empty
+    source: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def expressions(self) -> Iterator[tuple[str, Expr]]:
+        """Each expression outside `parameters`, with its place."""
+        parts: list[tuple[str, list[Expr | None]]] = [
+            *((e.place, [e.right, *e.initial_values, e.lower_bound, e.upper_bound]) for e in self.equations),
+            *((s.place, [s.rate, s.weight, s.increment]) for s in self.stimuli),
+            *((e.place, [e.when, *e.reset.values(), e.refractory]) for e in self.events),
+        ]
+        return ((place, expr) for place, exprs in parts for expr in exprs if expr is not None)
+
+    @cached_property
+    def used_names(self) -> frozenset[str]:
+        """The names in those expressions, and in the parameters that they lead to."""
+        used = {name for _, expr in self.expressions() for name in expr.names}
+        pending = list(used)
+        while pending:
+            if (definition := self.parameters.get(pending.pop())) is not None:
+                pending += definition.names - used
+                used |= definition.names
+        return frozenset(used)

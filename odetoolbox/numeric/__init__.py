@@ -1,0 +1,1 @@
+"""Stepping with SciPy, and the stiffness test."""

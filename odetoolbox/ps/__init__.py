@@ -1,0 +1,1 @@
+"""Parker-Sochacki: series recurrences, their compilation to vector code, and stepping."""

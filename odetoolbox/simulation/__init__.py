@@ -1,0 +1,1 @@
+"""What all simulation backends share: values, stimuli, events, populations and the trace."""

@@ -1,0 +1,6 @@
+class MissingValues(Exception):
+    pass
+
+
+def instantiate():
+    pass
