@@ -1,0 +1,49 @@
+"""Where results and progress go: the result to standard output or a file, all else to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from odetoolbox.files import replacing
+
+_BAR_WIDTH = 30
+_REDRAW_SECONDS = 0.1
+
+
+def write_text(text: str, path: str | None) -> None:
+    data = text.encode("utf-8", "backslashreplace")
+    if path is None or path == "-":
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+        return
+    with replacing(path) as file:
+        file.write(data)
+
+
+def write_json(value: Any, path: str | None, indent: int | None = 2) -> None:
+    write_text(json.dumps(value, indent=indent, allow_nan=False) + "\n", path)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A function that takes the share that is done; None unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    drawn = 0.0
+
+    def draw(share: float) -> None:
+        nonlocal drawn
+        if time.monotonic() - drawn >= _REDRAW_SECONDS:
+            drawn = time.monotonic()
+            click.echo(f"\r{label} [{'#' * round(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {share:4.0%}", nl=False, err=True)
+
+    try:
+        yield draw
+    finally:
+        click.echo("\r\x1b[K", nl=False, err=True)

@@ -1,0 +1,24 @@
+"""Why a run can stop early, in words that all backends share."""
+
+from dataclasses import dataclass
+
+# Events are endless once this many in a row have come closer together than this share of the time.
+ENDLESS_COUNT = 5
+ENDLESS_GAP = 1e-9
+
+_HINTS = {
+    "blow-up": "{} blows up; look for a wrong sign, or add a bound or an event that resets it",
+    "no value": "the derivative of {} is not finite; look for a division by zero, or a root or log out of its range",
+    "endless": "{} crosses a threshold endlessly; a reset must move it clear, or a refractory period hold it",
+    "stalled": "{} needs steps so short that the run would not end; try an implicit backend, or smooth a jump",
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    kind: str
+    time: float
+    variable: str
+
+    def __str__(self) -> str:
+        return f"at t = {self.time:.9g}, {_HINTS[self.kind].format(self.variable)}"

@@ -1,0 +1,19 @@
+"""What a backend is asked to do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from odetoolbox.simulation.trace import Array
+
+
+@dataclass(frozen=True)
+class Request:
+    backend: str
+    t_end: float
+    times: Array  # of the samples
+    variables: Sequence[str]  # to record
+    cells: Sequence[int]  # to record
+    dt: float | None
+    tolerance: float | None
+    threads: int
+    progress: Callable[[float], None] | None  # takes the share of the work that is done

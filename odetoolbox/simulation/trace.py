@@ -1,0 +1,67 @@
+"""What a simulation returns."""
+
+import math
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odetoolbox.errors import MalformedInputException
+
+Array = NDArray[np.float64]
+_DEFAULT_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`states[name]` has a value for each time in `t`; for a population, a row for each cell in `cells`.
+
+    `spikes` has the arrays "time" and "cell", in order of time. After a cell has failed, its states are NaN and
+    `statistics["failures"]` says why.
+    """
+
+    t: Array
+    states: dict[str, Array]
+    spikes: dict[str, NDArray[Any]]
+    statistics: dict[str, Any]
+    cells: tuple[int, ...] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """In JSON's types, with None for NaN."""
+        states = {name: np.where(np.isfinite(x), x, np.array(None)).tolist() for name, x in self.states.items()}
+        return {
+            "t": self.t.tolist(),
+            **({} if self.cells is None else {"cells": list(self.cells)}),
+            "states": states,
+            "spikes": {key: values.tolist() for key, values in self.spikes.items()},
+            "statistics": self.statistics,
+        }
+
+
+def sample_times(t_end: float, sample: float | None, values_per_sample: int) -> Array:
+    """Multiples of `sample` as decimals, so that 3*0.1 is 0.3, and `t_end` itself."""
+    end = Fraction(repr(t_end))
+    step = end / _DEFAULT_SAMPLES if sample is None else Fraction(repr(sample))
+    count = math.ceil(end / step * (1 - Fraction(1, 2**50)))
+    require_memory(8 * count * (2 * values_per_sample + 1), "the samples", "sample less often, or record less")
+    short = step.denominator < 2**53 and step.numerator * count < 2**53
+    steps = np.arange(count, dtype=float)
+    return np.append(steps * step.numerator / step.denominator if short else steps * float(step), t_end)
+
+
+def require_memory(needed: float, what: str, hint: str) -> None:
+    try:
+        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        available = 16 * 2**30
+    try:
+        with open("/sys/fs/cgroup/memory.max") as file:  # a container's share
+            available = min(available, int(file.read()))
+    except (OSError, ValueError):
+        pass
+    if needed > 0.8 * available:
+        size = min(needed, 1e300) / 2**30
+        raise MalformedInputException(f"{what} would need {size:.3g} GiB of memory, of {available / 2**30:.3g}: {hint}")

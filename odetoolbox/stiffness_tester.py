@@ -1,0 +1,41 @@
+"""`stiffness`: the verdict of the stiffness test, with its evidence."""
+
+from typing import Any
+
+from odetoolbox.errors import located
+from odetoolbox.model.numbers import read_whole
+from odetoolbox.model.reader import ModelSource, Overrides, read_model
+from odetoolbox.numeric.flow import ExactPart
+from odetoolbox.numeric.stiffness import StiffnessReport, run_test
+from odetoolbox.simulation.instance import instantiate
+from odetoolbox.system import build_system
+
+NOTHING_TO_TEST = {"verdict": "analytical", "rule": "all variables are exact", "ratio": None}
+
+
+def stiffness(
+    model: ModelSource,
+    *,
+    parameters: Overrides = None,
+    options: Overrides = None,
+    trials: int = 1,
+    disable_analytic_solver: bool = False,
+) -> dict[str, Any]:
+    """The `verdict` (explicit, implicit, warning or analytical), `rule`, `ratio`, `trials` and `settings`."""
+    return as_dict(stiffness_report(model, parameters, options, trials, disable_analytic_solver))
+
+
+def stiffness_report(
+    model: ModelSource, parameters: Overrides, options: Overrides, trials: int, whole_system: bool
+) -> StiffnessReport | None:
+    """None where no variable is numeric."""
+    with located("trials"):
+        trials = read_whole(trials, 1)
+    system = build_system(read_model(model, parameters, options))
+    with located(source=system.model.source):
+        exact = ExactPart(system, system.states) if whole_system else ExactPart.where_possible(system)
+        return run_test(instantiate(system), exact, trials) if exact.numeric else None
+
+
+def as_dict(report: StiffnessReport | None) -> dict[str, Any]:
+    return report.to_dict() if report else {**NOTHING_TO_TEST, "trials": [], "settings": {}}
