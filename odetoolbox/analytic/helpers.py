@@ -28,7 +28,9 @@ class Helpers:
             self._names[expr] = Name(f"{_MARK}{hint}{_MARK}{len(self._names)}")
         return self._names[expr]
 
-    def finish(self, outputs: Mapping[Key, Expr], prefix: str) -> tuple[dict[str, Expr], dict[Key, Expr]]:
+    def finish(
+        self, outputs: Mapping[Key, Expr], prefix: str, suffix: str = ""
+    ) -> tuple[dict[str, Expr], dict[Key, Expr]]:
         """The helpers that are needed, in order, and the outputs. A helper that is used once is written in place."""
         uses: Counter[str] = Counter()
 
@@ -61,6 +63,6 @@ class Helpers:
                 if uses[name.name] > 1 or depth >= _MAX_DEPTH:
                     hint = name.name.split(_MARK)[1]
                     serials[hint] += 1
-                    kept[label := f"{prefix}{hint}{serials[hint]}"] = value
+                    kept[label := f"{prefix}{hint}{serials[hint]}{suffix}"] = value
                     final[name.name] = (Name(label), 0)
         return kept, {key: resolved(expr)[0] for key, expr in outputs.items()}
