@@ -6,11 +6,11 @@ from odetoolbox.errors import located
 from odetoolbox.model.numbers import read_whole
 from odetoolbox.model.reader import ModelSource, Overrides, read_model
 from odetoolbox.numeric.flow import ExactPart
-from odetoolbox.numeric.stiffness import StiffnessReport, run_test
+from odetoolbox.numeric.stiffness import ALL_EXACT, StiffnessReport, run_test
 from odetoolbox.simulation.instance import instantiate
 from odetoolbox.system import build_system
 
-NOTHING_TO_TEST = {"verdict": "analytical", "rule": "all variables are exact", "ratio": None}
+NOTHING_TO_TEST = {"verdict": "analytical", "rule": ALL_EXACT, "ratio": None}
 
 
 def stiffness(

@@ -10,6 +10,8 @@ import click
 from odetoolbox import __version__
 from odetoolbox.cli.analyze import analyze, schema
 from odetoolbox.cli.simulate import simulate
+from odetoolbox.cli.stiffness import stiffness
+from odetoolbox.cli.sweep import sweep
 from odetoolbox.errors import OdeToolboxError, suggestion
 from odetoolbox.log import LOGGER
 
@@ -33,7 +35,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[analyze, simulate, schema],
+    commands=[analyze, simulate, stiffness, sweep, schema],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="""\b
 Example: ode-analyzer examples/iaf_cond_alpha.json

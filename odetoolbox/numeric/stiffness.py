@@ -29,6 +29,7 @@ _TIME_SCALES = 10  # the default run, in the model's slowest time scale
 _SPIKES_PER_SHAPE, _MOST_SPIKES = 30, 300  # in the default run; for a membrane of 15 ms, 0.2 per ms
 _UNITS_PER_RUN = 100
 VERDICTS = ("explicit", "implicit", "warning")  # in order of caution
+ALL_EXACT = "all variables are exact"  # the rule where there is nothing to test
 
 
 @dataclass(frozen=True)
