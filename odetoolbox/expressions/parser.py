@@ -1,5 +1,6 @@
 """Tokens to a tree, with Python's precedence. Nothing is evaluated, and nothing is rearranged."""
 
+import math
 import re
 from collections.abc import Callable, Container
 from fractions import Fraction
@@ -8,28 +9,69 @@ from typing import NoReturn
 
 from odetoolbox import limits
 from odetoolbox.errors import MalformedInputException
-from odetoolbox.expressions.functions import arity
+from odetoolbox.expressions.functions import arity, core_node
 from odetoolbox.expressions.tokens import Token, tokens
-from odetoolbox.expressions.tree import COMPARISONS, Apply, Constant, Expr, Name, Number, negate
+from odetoolbox.expressions.tree import COMPARISONS, Apply, Constant, Expr, Name, Number, children, negate, operator_of
 
 _CONSTANTS = {"e": "e", "E": "e", "pi": "pi", "π": "pi", "inf": "inf", "oo": "inf"}
 _TRUTHS = {"True": "True", "true": "True", "False": "False", "false": "False"}
 _LARGEST = Fraction(1.7976931348623157e308)
+_SHORT = 100  # tokens that cannot reach any limit of width
+_SPARE_NODES = 10_000
 _SMALLEST = Fraction(5e-324) / 2
 
 
-def parse(text: str, declared: Container[str] = (), prime: str = "__d", start: int = 0) -> Expr:
-    """Parse `text` from token number `start`. `declared` names are the user's, even e and pi."""
+def parse(
+    text: str, declared: Container[str] = (), prime: str = "__d", start: int = 0, *, bounded: bool = True
+) -> Expr:
+    """Parse `text` from token number `start`. `declared` names are the user's, even e and pi.
+
+    A result's expressions can be longer than a model's may be: they are not `bounded` in length.
+    """
+    if bounded and len(text) > limits.EXPRESSION_CHARACTERS:
+        raise MalformedInputException(f"the expression is over {limits.EXPRESSION_CHARACTERS} characters long")
     parser = _Parser(text, declared, prime, start)
     expr = parser.disjunction()
     parser.finish()
+    refuse_oversized(expr, len(parser.tokens))
+    if bounded and len(parser.tokens) > _SHORT:
+        _refuse_wide(expr)
     return expr
+
+
+def _refuse_wide(expr: Expr) -> None:
+    """Algebra takes time in the square of these counts."""
+    bits, pending = 0, [expr]
+    while pending:
+        node = pending.pop()
+        pending += children(node)
+        if isinstance(node, Number):
+            bits += max(node.value.numerator.bit_length(), node.value.denominator.bit_length())
+        limit, parts = (limits.TERMS, "terms in a sum") if operator_of(node) == "+" else (limits.ARGUMENTS, "operands")
+        if len(children(node)) > limit:
+            raise MalformedInputException(f"too many {parts}: the limit is {limit}")
+    if bits * math.log10(2) > limits.EXPRESSION_DIGITS:
+        raise MalformedInputException(f"written out, the numbers have over {limits.EXPRESSION_DIGITS} digits in all")
+
+
+def refuse_oversized(expr: Expr, typed: int = 0) -> None:
+    """Bound the depth and size that later passes meet, for a tree that was `typed` in so many tokens.
+
+    One bracket can hide several levels, and cot(x), Mod(x, m) or 0 < x < 1 name x twice once written out.
+    """
+    level, size = [expr], 0
+    for _ in range(limits.OPERATION_DEPTH):
+        level = [child for node in level for child in children(core_node(node))]
+        size += len(level)
+        if not level:
+            return
+        if size > _SPARE_NODES + 4 * typed:
+            raise MalformedInputException("the expression is too large once its nested functions are written out")
+    raise MalformedInputException(f"the expression is nested more than {limits.OPERATION_DEPTH} operations deep")
 
 
 class _Parser:
     def __init__(self, text: str, declared: Container[str], prime: str, start: int) -> None:
-        if len(text) > limits.EXPRESSION_CHARACTERS:
-            raise MalformedInputException(f"the expression is over {limits.EXPRESSION_CHARACTERS} characters long")
         self.text, self.declared, self.prime = text, declared, prime
         self.tokens = list(tokens(text))
         self.position = start
@@ -145,15 +187,16 @@ class _Parser:
         digits, _, exponent = token.text.lower().partition("e")
         if len(digits) > limits.DIGITS:
             self.fail(f"a number has over {limits.DIGITS} digits", token)
-        if len(exponent) <= 5:
-            value = Fraction(token.text)
-            if not value or _SMALLEST < value <= _LARGEST:
-                return Number(value)
-        self.fail("a number is too large or too small for double precision", token)
+        value = Fraction(token.text) if len(exponent) <= 5 else None
+        if value is None or (value and not _SMALLEST < value <= _LARGEST):
+            self.fail("a number is too large or too small for double precision", token)
+        return Number(value)
 
     def name(self, token: Token) -> Expr:
         if "." in token.text:
             self.fail(f'"{token.text}" is not a name', token)
+        if len(token.text) + len(self.prime) * token.primes > limits.NAME_CHARACTERS:
+            self.fail(f"a name is over {limits.NAME_CHARACTERS} characters long", token)
         if token.primes or token.text in self.declared:
             return Name(token.text + self.prime * token.primes)
         if constant := _CONSTANTS.get(token.text):
@@ -182,13 +225,12 @@ class _Parser:
 
     def piece(self) -> list[Expr]:
         opened = self.next
-        if self.take("("):
-            value = self.disjunction()
-            if self.take(","):
-                condition = self.disjunction()
-                self.finish(opened)
-                return [value, condition]
-        self.fail("Piecewise takes pairs: Piecewise((a, condition), (b, True))")
+        value = self.nested(self.disjunction) if self.take("(") else None
+        if value is None or not self.take(","):
+            self.fail("Piecewise takes pairs: Piecewise((a, condition), (b, True))")
+        condition = self.nested(self.disjunction)
+        self.finish(opened)
+        return [value, condition]
 
 
 def _joined(op: str, parts: list[Expr]) -> Expr:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -138,11 +139,16 @@ def place_of(path: list[int | str]) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
 
 
+@lru_cache(maxsize=1)  # one file's findings are looked up one after another
+def _offsets(text: str) -> dict[str, int]:
+    return dict(_places(_blanked(text)))
+
+
 def line_of(text: str, place: str) -> int:
     """The line of a place in a file's text, or of its nearest parent that is there."""
     if explicit := re.match(r"line (\d+)", place):
         return int(explicit[1])
-    offsets = {} if not place else dict(_places(_blanked(text)))
+    offsets = {} if not place else _offsets(text)
     while place and place not in offsets:
         place = place[: max(place.rfind("."), place.rfind("["), 0)]
     return text.count("\n", 0, offsets.get(place, 0)) + 1

@@ -15,10 +15,22 @@ Entry = Mapping[str, Any]
 Values = Mapping[str, Expr]
 
 
+class _Recorded(dict[str, Expr]):
+    """Parameter values that remember which of them were asked for."""
+
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        self.asked: set[str] = set()
+
+    def __getitem__(self, name: str) -> Expr:
+        self.asked.add(name)
+        return super().__getitem__(name)
+
+
 def read_population(document: Entry, model: Model, scope: Scope) -> Population:
     if not any(document.get(key) for key in ("population", "connections", "changes")):
         return Population()
-    values = parameter_values(model.parameters)
+    values = _Recorded(parameter_values(model.parameters))
     given = document.get("population", {"size": 1})
     with located("population.size"):
         size = read_whole(given["size"], 1, values)
@@ -49,6 +61,7 @@ def read_population(document: Entry, model: Model, scope: Scope) -> Population:
         spreads(given.get("initial_values", {}), "population.initial_values", scope.state),
         tuple(_connection(entry, f"connections[{index}]", size, values, scope) for index, entry in connections),
         tuple(sorted(changes, key=lambda change: change.time)),
+        frozenset(values.asked),
     )
 
 

@@ -18,7 +18,9 @@ def read_number(value: Any, parameters: Mapping[str, Expr] | None = None, *, inf
     except OverflowError:
         number = math.inf
     except ValueError:
-        number = numeric_value(fold(parse(str(value), parameters or ()), parameters))
+        known = parameters or {}
+        expr = parse(str(value), known)
+        number = numeric_value(fold(expr, {name: known[name] for name in expr.names if name in known}))
     if number is None or math.isnan(number) or (math.isinf(number) and not infinite):
         raise MalformedInputException(f'expected a finite number, not "{shorten(str(value), 40)}"')
     return number

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from odetoolbox.errors import MalformedInputException
+from odetoolbox.errors import MalformedInputException, located
 from odetoolbox.expressions.evaluation import fold, numeric_value
+from odetoolbox.expressions.parser import refuse_oversized
 from odetoolbox.expressions.printer import to_text
 from odetoolbox.expressions.tree import FALSE, TRUE, Expr, substitute
-from odetoolbox.model.types import Model
+from odetoolbox.model.types import Equation, Model
 
 _MAX_TIME_DEPENDENT = 16  # each is written out wherever it is used, so a chain of them can double at every link
 
@@ -66,15 +67,21 @@ def with_time_written_out(model: Model) -> Model:
         expr = model.parameters[name]
         if name in model.used_names and not expr.names.isdisjoint({model.options.input_time_symbol, *varying}):
             varying[name] = substitute(expr, varying)
-            if len(varying) > _MAX_TIME_DEPENDENT or len(to_text(varying[name])) > 10_000:
-                cause = "too many, or too long, parameters depend on time; write them into the equations"
-                raise MalformedInputException(cause, place=f"parameters.{name}")
+            with located(f"parameters.{name}"):
+                refuse_oversized(varying[name])
+                if len(varying) > _MAX_TIME_DEPENDENT:
+                    raise MalformedInputException("too many parameters depend on time; write them into the equations")
     if not varying:
         return model
-    equations = (
-        replace(e, right=right, text=to_text(right)) if (right := substitute(e.right, varying)) is not e.right else e
-        for e in model.equations
-    )
+
+    def written_out(equation: Equation) -> Equation:
+        if (right := substitute(equation.right, varying)) is equation.right:
+            return equation
+        with located(equation.place):
+            refuse_oversized(right, len(equation.text))
+        return replace(equation, right=right, text=to_text(right))
+
+    equations = map(written_out, model.equations)
     events = (
         replace(
             event,

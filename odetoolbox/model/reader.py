@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from odetoolbox.errors import MalformedInputException, located, suggestion
@@ -20,23 +20,33 @@ ModelSource: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 Overrides: TypeAlias = Mapping[str, Any] | None
 
 
+@dataclass(frozen=True)
+class ModelFile:
+    name: str
+    text: str
+    warnings: tuple[str, ...]
+
+
+def read_file(path: str | os.PathLike[str]) -> ModelFile:
+    name = "standard input" if path == "-" else os.fspath(path)
+    with located(source=name):
+        text, warnings = read_text(os.fspath(path))
+    return ModelFile(name, text, tuple(warnings))
+
+
 def read_model(
-    source: ModelSource,
+    source: ModelSource | ModelFile,
     parameters: Overrides = None,
     options: Overrides = None,
     cells: int | None = None,
     per_cell: Overrides = None,
 ) -> Model:
     """The other arguments take the place of what the model says. An option of None leaves it as it is."""
-    name, warnings = "", list[str]()
-    document: Any = source
     if isinstance(source, str | os.PathLike):
-        name = "standard input" if source == "-" else os.fspath(source)
-        with located(source=name):
-            text, warnings = read_text(os.fspath(source))
-            document = parse_json(text)
+        source = read_file(source)
+    name, warnings = (source.name, source.warnings) if isinstance(source, ModelFile) else ("", ())
     with located(source=name):
-        document = without_comments(document)
+        document = without_comments(parse_json(source.text) if isinstance(source, ModelFile) else source)
         validate(document)
         declared = {_parameter_name(key): key for key in document.get("parameters", {})}
         changed = {_parameter_name(key): value for key, value in without_comments(parameters or {}).items()}
@@ -52,7 +62,7 @@ def read_model(
         for key in changed:
             if key not in declared and key not in model.used_names:
                 raise MalformedInputException(f'there is no parameter "{key}" to set' + suggestion(key, declared))
-    return replace(model, source=name, warnings=tuple(warnings))
+    return replace(model, source=name, warnings=warnings)
 
 
 def _population(given: Mapping[str, Any], cells: int | None, per_cell: Mapping[str, Any]) -> dict[str, Any]:

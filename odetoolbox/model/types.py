@@ -1,6 +1,6 @@
 """The model, as both dialects become it. Each part remembers its `place` in the file, for messages."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -78,6 +78,7 @@ class Population:
     initial_values: Mapping[str, Spread] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
     changes: tuple[Change, ...] = ()
+    names: frozenset[str] = frozenset()  # the parameters that its numbers were computed from
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,11 @@ class Model:
     @cached_property
     def used_names(self) -> frozenset[str]:
         """The names in those expressions, and in the parameters that they lead to."""
-        used = {name for _, expr in self.expressions() for name in expr.names}
+        return self.needed_for(name for _, expr in self.expressions() for name in expr.names)
+
+    def needed_for(self, names: Iterable[str]) -> frozenset[str]:
+        """These names, and all that their definitions lead to."""
+        used = set(names)
         pending = list(used)
         while pending:
             if (definition := self.parameters.get(pending.pop())) is not None:
