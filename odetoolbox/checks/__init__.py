@@ -1,0 +1,1 @@
+"""What `check` looks for: doubtful spots in a model, and results that disagree with it."""
