@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -28,6 +28,8 @@ class Trace:
     spikes: dict[str, NDArray[Any]]
     statistics: dict[str, Any]
     cells: tuple[int, ...] | None = None
+    # Of a compiled backend: "compile", "build" and "loop". Not written to files, so that they are reproducible.
+    seconds: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types, with None for NaN."""

@@ -1,0 +1,130 @@
+"""A compiled kernel with the memory of its cells, and the threads that advance them."""
+
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from odetoolbox.expressions.arithmetic import arrays
+from odetoolbox.expressions.evaluation import evaluate
+from odetoolbox.expressions.tree import Expr
+from odetoolbox.ps import cells as rows
+from odetoolbox.ps import events
+from odetoolbox.ps.kernel import emit, spike_capacity
+from odetoolbox.ps.method import Settings
+from odetoolbox.ps.native import compile_module
+from odetoolbox.ps.program import Program
+from odetoolbox.simulation.instance import Instance
+from odetoolbox.simulation.trace import Array
+
+_LINE = 8  # doubles in a cache line
+
+
+def _aligned(count: int) -> Array:
+    memory = np.zeros(count + _LINE)
+    return memory[(-memory.ctypes.data // 8) % _LINE :][:count]
+
+
+class Machine:
+    def __init__(self, instance: Instance, program: Program, settings: Settings) -> None:
+        self.instance, self.program, self.settings = instance, program, settings
+        text, self.layout = emit(instance, program, settings)
+        self.native = compile_module(text)
+
+    def load(self, size: int, values: Mapping[str, Array], times: Array, recorded: Sequence[int], threads: int) -> None:
+        """Make the cells, at time 0. `values` has the free parameters, for each cell."""
+        lanes, settings = self.settings.lanes, self.settings
+        self.size, self.groups = size, math.ceil(size / lanes)
+        self.memory = _aligned(self.groups * len(self.layout.rows) * lanes).reshape(self.groups, -1, lanes)
+        self.memory[:, self.layout.rows[rows.STATUS]] = rows.PADDING
+        self.times = np.append(times, [math.inf] * 2)
+        self.samples = np.full((len(settings.recorded), len(recorded), len(times)), math.nan)
+        self.arrivals = np.full((1024, len(events.ARRIVAL_FIELDS)), math.inf)
+        watched = np.full(size, -1.0)
+        watched[list(recorded)] = range(len(recorded))
+        start: dict[Hashable, Array | float] = {
+            rows.STATUS: rows.RUNNING,
+            rows.GUESS: settings.t_end,
+            rows.NEXT_ARRIVAL: math.inf,
+            rows.LAST_CROSSING: -math.inf,
+            rows.SLOT: watched,
+            rows.NEXT_SAMPLE: np.where(watched < 0, math.inf, self.times[0]),
+            rows.SAMPLE_AFTER: np.where(watched < 0, math.inf, self.times[1]),
+            rows.UNSETTLED: 1,
+        }
+        start |= {(rows.TRUST, index): rows.JUMPED for index in self.program.of_kind("compare")}
+        start |= {(rows.STATE, i): per_cell(x, values) for i, x in enumerate(self.instance.initial_values.values())}
+        for key, value in start.items():
+            self[key] = value
+        self.set_parameters(values)
+        self.cancelled = threading.Event()
+        self.workers = [_Worker(self) for _ in range(min(threads, self.groups))]
+        self.pool = ThreadPoolExecutor(max(1, len(self.workers) - 1))
+
+    def close(self) -> None:
+        self.cancelled.set()
+        self.pool.shutdown()
+
+    def __getitem__(self, key: Hashable) -> Array:
+        return self.memory[:, self.layout.rows[key]].reshape(-1)[: self.size]
+
+    def __setitem__(self, key: Hashable, value: Array | float) -> None:
+        row = self.memory[:, self.layout.rows[key]]
+        row.flat[: self.size] = np.broadcast_to(value, self.size)
+
+    def set_parameters(self, values: Mapping[str, Array]) -> None:
+        for key in self.layout.rows:
+            if isinstance(key, Expr):
+                self[key] = per_cell(key, values)
+
+    def deliver(self, times: Array, cells: Array, variables: Array, amounts: Array) -> None:
+        """Arrivals in order of time. The next `advance` must reach the last of them."""
+        count = len(times)
+        if count >= len(self.arrivals):
+            self.arrivals = np.full((2 * count, len(events.ARRIVAL_FIELDS)), math.inf)
+        for field, column in zip(
+            (events.TIME, events.CELL, events.VARIABLE, events.AMOUNT), (times, cells, variables, amounts)
+        ):
+            self.arrivals[1 : count + 1, field] = column
+        self.native.link(self.memory.ctypes.data, self.arrivals.ctypes.data, len(self.layout.rows), count)
+
+    def advance(self, stop: float, pieces: int, poll: Callable[[], None]) -> Array:
+        """Bring all cells to `stop`, in `pieces` for each thread. Returns the spikes: time and cell, in order."""
+        share = math.ceil(self.groups / (len(self.workers) * pieces))
+        tasks = iter([(first, min(first + share, self.groups)) for first in range(0, self.groups, share)])
+        futures = [self.pool.submit(worker.run, tasks, stop, lambda: None) for worker in self.workers[1:]]
+        found = self.workers[0].run(tasks, stop, poll)
+        for future in futures:
+            found += future.result()
+        spikes = np.concatenate(found) if found else np.empty((0, 2))
+        return spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))]
+
+
+def per_cell(expr: Expr, values: Mapping[str, Array]) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(evaluate(expr, values, arrays()), dtype=float)
+
+
+class _Worker:
+    """What one thread needs for itself."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self.scratch = _aligned((machine.layout.workspace + 1) * machine.settings.lanes)
+        self.spikes = np.zeros((spike_capacity(machine.program, machine.settings.lanes), 2))
+        self.count = np.zeros(1, dtype=np.int64)
+        self.before = (machine.memory.ctypes.data, self.scratch.ctypes.data)
+        self.after = tuple(array.ctypes.data for array in (machine.times, machine.samples, self.spikes, self.count))
+
+    def run(self, tasks: Iterator[tuple[int, int]], stop: float, poll: Callable[[], None]) -> list[Array]:
+        machine, found = self.machine, []
+        arguments = (*self.before, machine.arrivals.ctypes.data, *self.after, len(machine.layout.rows))
+        for first, last in tasks:
+            while first < last and not machine.cancelled.is_set():
+                first = machine.native.advance(*arguments, first, last, stop)
+                if count := self.count[0]:
+                    found.append(self.spikes[:count].copy())
+                poll()
+        return found

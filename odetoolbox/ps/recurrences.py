@@ -1,0 +1,116 @@
+"""Orders 1 and up of each series, in the scaled time u = (t - t0)/length, so that high orders do not overflow.
+
+The inner terms of all Cauchy products of one order need only lower orders. So they share one loop, whose many
+independent sums keep the processor's multipliers full, and the code stays small and quick to compile.
+"""
+
+from collections.abc import Sequence
+
+from odetoolbox.expressions.tree import ZERO
+from odetoolbox.ps.emitter import Value, Variable
+from odetoolbox.ps.method import Offer
+from odetoolbox.ps.program import CONVOLUTIONS
+from odetoolbox.ps.values import Values, combine, in_groups
+
+MAX_ORDER = 200  # as in the paper
+_SUMS_PER_LOOP = 24  # leaves vector registers for the operands
+
+
+class Table:
+    """The stored coefficients, order by order."""
+
+    def __init__(self, offer: Offer, also: Sequence[int]) -> None:
+        self.offer, self.program, self.code = offer, offer.program, offer.cells.code
+        sums = [i for i, series in enumerate(self.program.series) if series.op in CONVOLUTIONS]
+        stored = sorted({*range(self.program.time + 1), *also, *(i for index in sums for i in self.operands(index))})
+        self.columns = {index: column for column, index in enumerate(stored)}
+        offer.cells.layout.workspace = (MAX_ORDER + 2) * len(stored)
+        self.inverses = {i: 1 / offer.start[self.program.series[i].args[1]] for i in self.program.of_kind("quotient")}
+
+    def row(self, order: Value | int) -> Value:
+        return self.offer.cells.scratch.at(self.code.real_type, order * len(self.columns)).address
+
+    def entry(self, row: Value, index: int) -> Variable:
+        return row.at(self.code.real_type, self.columns[index])
+
+    def operands(self, index: int) -> tuple[int, int]:
+        series = self.program.series[index]
+        if series.op == "function":
+            return self.program.base(series.args[0])[0], self.program.slopes[index]
+        return (series.args[0], series.args[1]) if series.op == "product" else (series.args[1], index)
+
+    def _inner_sums(self, indices: Sequence[int], k: Value) -> Values:
+        """The terms j = 1..k-1 of each sum."""
+        code, sums = self.code, {}
+        for first in range(0, len(indices), _SUMS_PER_LOOP):
+            totals = {index: code.variable(code.real(0)) for index in indices[first : first + _SUMS_PER_LOOP]}
+            weight = code.variable(code.real(0))
+            with code.count(1, k) as j:
+                weight.set(weight.get() + 1)
+                rising, falling = self.row(j), self.row(k - j)
+                for index, total in totals.items():
+                    a, b = self.operands(index)
+                    left = self.entry(rising, a).get()
+                    if self.program.series[index].op == "function":
+                        left *= weight.get()
+                    total.set(left.fma(self.entry(falling, b).get(), total.get()))
+            sums |= {index: total.get() for index, total in totals.items()}
+        return sums
+
+    def order(self, k: Value, inverse: Value, inputs: Sequence[Value]) -> Values:
+        """Order k of every series, from that of the states and the time. `inverse` is 1/k."""
+        program, start, cells = self.program, self.offer.start, self.offer.cells
+        derived = range(program.time + 1, len(program.series))
+        sums = [i for i in derived if program.series[i].op in CONVOLUTIONS]
+        inner = self._inner_sums([i for i in sums if program.series[i].only_if is None], k)
+        now, row = dict(enumerate(inputs)), self.row(k)
+        for run in in_groups(cells, program, derived, start, now):
+            if program.series[run[0]].only_if is not None:
+                inner |= self._inner_sums([i for i in run if i in sums], k)
+            for index in run:
+                series = program.series[index]
+                args, first = [now[arg] for arg in series.args], [start[arg] for arg in series.args]
+                match series.op:
+                    case "linear":
+                        now[index] = combine(cells, series, args, ZERO)
+                    case "product":
+                        now[index] = args[1].fma(first[0], args[0].fma(first[1], inner[index]))
+                    case "quotient":
+                        now[index] = (args[0] - args[1].fma(start[index], inner[index])) * self.inverses[index]
+                    case "function":
+                        scale = inverse * cells.constant(program.base(series.args[0])[1])
+                        now[index] = args[0].fma(start[program.slopes[index]], inner[index] * scale)
+                    case "select":
+                        now[index] = first[0].equals(0).where(args[2], args[1])
+                    case _:
+                        now[index] = self.code.real(0)
+                if index in self.columns:
+                    self.entry(row, index).set(now[index])
+        return now
+
+    def sums(self, indices: Sequence[int], top: Value, u: Value) -> list[Value]:
+        """The change of each series up to u, by Horner's rule, which adds the small terms first."""
+        totals = [self.code.variable(self.code.real(0)) for _ in indices]
+        with self.code.count(top, 0, -1) as k:
+            for index, total in zip(indices, totals):
+                total.set(total.get().fma(u, self.entry(self.row(k), index).get()))
+        return [total.get() * u for total in totals]
+
+    def sizes(self, indices: Sequence[int], top: Value, u: Value) -> list[Value]:
+        """A bound on the change of each series, anywhere up to u."""
+        totals = [self.code.variable(self.code.real(0)) for _ in indices]
+        with self.code.count(top, 0, -1) as k:
+            for index, total in zip(indices, totals):
+                total.set(total.get().fma(u, abs(self.entry(self.row(k), index).get())))
+        return [total.get() * u for total in totals]
+
+    def summary(self, indices: Sequence[int], top: Value, u: Value) -> list[tuple[Value, Value, Value]]:
+        """`sums`, `sizes` and the derivative by u, in one pass."""
+        totals = [[self.code.variable(self.code.real(0)) for _ in range(3)] for _ in indices]
+        with self.code.count(top, 0, -1) as k:
+            for index, (change, size, slope) in zip(indices, totals):
+                coefficient = self.entry(self.row(k), index).get()
+                change.set(change.get().fma(u, coefficient))
+                size.set(size.get().fma(u, abs(coefficient)))
+                slope.set(slope.get().fma(u, change.get()))
+        return [(change.get() * u, size.get() * u, slope.get()) for change, size, slope in totals]

@@ -1,0 +1,204 @@
+"""One Parker-Sochacki step.
+
+Orders are added until two in a row are below the tolerance, relative to each variable's size. Without a fixed
+step, the order stops at about -ln(tolerance)/2, which costs least (Jorba and Zou, 2005), and the step shrinks to
+fit. Small terms do not prove that all later ones are small: y' = t**5 starts with five zeros. So each step is
+checked at its end, where the series' slope must agree with the equations; if not, it is redone at a higher order.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+from odetoolbox.ps.cells import GUESS
+from odetoolbox.ps.elementary import exp, rough_log
+from odetoolbox.ps.emitter import Value
+from odetoolbox.ps.method import Offer, Outcome
+from odetoolbox.ps.program import NEAR_REACH
+from odetoolbox.ps.recurrences import MAX_ORDER, Table
+from odetoolbox.ps.roots import first_root
+from odetoolbox.ps.values import EPSILON, magnitudes, values_at
+
+_LEAST_ORDER = "least_order"  # a row: raised after a step fails the check at its end
+_LEAST_SHARE = 0.25  # a step that shrinks further is redone, since sizes were judged at this share
+_GROWTH = 1.6  # offered over taken
+_DIVERGING_FROM, _DIVERGING_SIZE = 32, 16  # a series that still has terms this large at this order is given up
+_CANCELLATION = 16  # terms may be this much larger than their sum
+_DEFECT = 16  # times the expected error of the slope
+_TINY = 1e-290
+# How far an argument may move in one step: this far, or up to where the function stops being flat. Else a brief
+# pulse, such as exp(-(t - 50)**2), is invisible from the start of a step and from its end.
+_REACH = {"exp": 8.0, "logistic": 3.0, "tanh": 1.5}
+_FLAT_BEYOND = 40.0
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    top: Value  # the highest order of any lane; a lane's own higher orders are 0
+    order: Value
+    share: Value  # of the offered length for which the series is accurate
+    diverged: Value
+
+
+def taylor_step(offer: Offer) -> Outcome:
+    program, cells, code = offer.program, offer.cells, offer.cells.code
+    states = list(range(program.time))
+    compares = program.of_kind("compare")
+    limited = [
+        i for i, s in enumerate(program.series) if s.op == "near_zero" or (s.op == "function" and s.function in _REACH)
+    ]
+    bases = {index: program.base(program.series[index].args[0]) for index in (*compares, *limited)}
+    guards = sorted({bases[index][0] for index in compares} - {*states, program.time})
+    followed = sorted({base for base, _ in bases.values()} - {*states, program.time})
+    table = Table(offer, followed)
+    tolerance = max(offer.settings.tolerance, EPSILON / 2)
+    series = _expand(table, guards, followed, tolerance)
+    usable = offer.active & ~series.diverged & (series.share >= _LEAST_SHARE)
+
+    moved = sorted({base for base, _ in bases.values()})
+    share, halvings = code.variable(usable.where(series.share, 0)), code.variable(code.integer(0))
+    with code.loop() as loop:
+        bounds = dict(zip(moved, table.sizes(moved, series.top, share.get())))
+        movement = {index: bounds[base] * abs(cells.constant(factor)) for index, (base, factor) in bases.items()}
+        too_far = reduce(Value.__or__, (movement[i] > _reach(offer, i) for i in limited), code.mask(False)) & usable
+        halvings.set(halvings.get() + 1)
+        loop.keep_while(too_far)
+        loop.keep_while(halvings.get() < 200)
+        share.set(share.get() * 0.7, where=too_far)
+    natural = end = share.get()
+
+    roots = {}
+    for index in compares:
+        (base, factor), sign = bases[index], offer.orientation(index)
+        distance = code.real(0).max(offer.start[program.series[index].args[0]] * sign)
+        searching = usable & (movement[index] >= distance) & (movement[index] > 0)
+        end, found = first_root(table, base, sign * cells.constant(factor), distance, series.top, end, searching)
+        roots[index] = (end, found)
+    crossed = {index: found & (root <= end * (1 + 4 * EPSILON)) for index, (root, found) in roots.items()}
+
+    changes, sound, consistent = _check(table, states + guards, series, end, tolerance)
+    accepted = usable & sound & consistent
+    least, retry = cells[_LEAST_ORDER], usable & sound & ~consistent
+    raised = retry & (series.order < MAX_ORDER)
+    least.set(raised.where((2 * series.order).min(MAX_ORDER), 0), where=offer.active)
+
+    old, length = cells[GUESS].get(), offer.length
+    if offer.settings.dt is None:
+        onward = (natural < 1).where(length * natural * _GROWTH, old.max(2 * length))
+        shorter = length * (series.diverged | usable).where(0.25, (series.share * _GROWTH).max(1e-3))
+    else:
+        onward, shorter = old.max(2 * length), length * 0.5
+    guess = accepted.where(onward, raised.where(old, shorter))
+    return Outcome(
+        accepted, end, changes, crossed, guess, series.order, lambda u, some: table.sums(some, series.top, u)
+    )
+
+
+def _reach(offer: Offer, index: int) -> Value:
+    series = offer.program.series[index]
+    x = offer.start[series.args[0]]
+    if series.op == "near_zero":
+        return (offer.start[index] > 0).where(NEAR_REACH - abs(x), math.inf)
+    return ((-x if series.function == "exp" else abs(x)) - _FLAT_BEYOND).max(_REACH[series.function])
+
+
+def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolerance: float) -> _Expansion:
+    """Fill the table. The states run one order ahead of the other series."""
+    offer, program, code = table.offer, table.program, table.code
+    states, length = range(program.time), offer.length
+    cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + 3)
+    least = offer.cells[_LEAST_ORDER].get()
+    first = [offer.active.where(offer.gated(i, offer.start[program.derivatives[i]]) * length, 0) for i in states]
+    current = [code.variable(value) for value in (*first, length)]
+    for index, variable in enumerate(current):
+        table.entry(table.row(1), index).set(variable.get())
+    # A variable's size is the largest of its terms at _LEAST_SHARE; a limit is the tolerance times that.
+    limits = {i: code.variable((abs(offer.start[i]) * tolerance).max(_TINY)) for i in (*states, *guards)}
+    for i in states:
+        limits[i].set((abs(first[i]) * (tolerance * _LEAST_SHARE)).max(limits[i].get()))
+    going, capped, diverged, was_small = (code.variable(m) for m in (offer.active, *[code.mask(False)] * 3))
+    top, order, weight = (
+        code.variable(code.integer(1)),
+        code.variable(code.real(1)),
+        code.variable(code.real(tolerance * _LEAST_SHARE)),
+    )
+    inverse = code.variable(code.real(1))
+
+    with code.loop() as loop:
+        k, on = top.get(), going.get()
+        now = table.order(k, inverse.get(), [variable.get() for variable in current])
+        for index in followed:
+            now[index] = on.where(now[index], 0)
+            table.entry(table.row(k), index).set(now[index])
+        top.set(k + 1)
+        inverse.set(code.spread(1 / top.get().cast("sitofp", "double")))
+        order.set(order.get() + 1, where=on)
+        weight.set(weight.get() * _LEAST_SHARE)
+        step = length * inverse.get()
+        latest = {i: on.where(offer.gated(i, now[program.derivatives[i]]) * step, 0) for i in states}
+        for index, value in (*latest.items(), (program.time, code.real(0))):
+            current[index].set(value)
+            table.entry(table.row(k + 1), index).set(value)
+        sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
+        small = code.mask(True)
+        for i, size in sizes.items():
+            small &= ~(size > limits[i].get())  # NaN ends it too; the check at the end rejects that
+            limits[i].set((size * weight.get()).max(limits[i].get()))
+        going.set(on & ~(small & was_small.get() & (order.get() >= least)))
+        was_small.set(small)
+        if cap:
+            with code.when(top.get().equals(cap)):
+                capped.set(going.get() & (least <= cap))
+                going.set(going.get() & ~capped.get())
+        with code.when(top.get() >= _DIVERGING_FROM):
+            large = (size * (tolerance / _DIVERGING_SIZE) > limits[i].get() for i, size in sizes.items())
+            lost = going.get() & ((reduce(Value.__or__, large) & least.equals(0)) | (order.get() >= MAX_ORDER))
+            diverged.set(diverged.get() | lost)
+            going.set(going.get() & ~lost)
+        loop.keep_while(going.get())
+    for index in followed:
+        table.entry(table.row(top.get()), index).set(0)
+
+    share = code.variable(code.real(1))
+    if cap:
+        with code.when(capped.get()):
+            logarithm = code.real(0)
+            for i, limit in limits.items():
+                for n in (cap - 1, cap) if i in states else (cap - 2, cap - 1):
+                    excess = rough_log(limit.get()) - rough_log(table.entry(table.row(n), i).get())
+                    logarithm = (excess * (1 / n)).min(logarithm)
+            share.set(exp(logarithm), where=capped.get())
+    return _Expansion(top.get(), order.get(), share.get(), diverged.get())
+
+
+def _check(
+    table: Table, watched: Sequence[int], series: _Expansion, end: Value, tolerance: float
+) -> tuple[list[Value], Value, Value]:
+    """The change of each state; whether the sums are finite and free of cancellation; and whether they fit."""
+    offer, program, code = table.offer, table.program, table.code
+    summary = dict(zip(watched, table.summary(watched, series.top, end)))
+    states, step = range(program.time), offer.length * end
+    after = {i: offer.start[i] + summary[i][0] for i in watched}
+    sizes = {i: abs(offer.start[i]) + summary[i][1] for i in watched}
+    sound = code.mask(True)
+    for i in states:
+        scale = abs(offer.start[i]) + abs(after[i]) + abs(table.entry(table.row(1), i).get()) * end
+        sound &= (sizes[i] <= scale.fma(_CANCELLATION * max(1, tolerance / EPSILON), _TINY)) & (sizes[i] < math.inf)
+
+    time = offer.start[program.time] + step
+    roots = [*program.derivatives, *watched]
+    values = values_at(
+        offer.cells, program, [*(after[i] for i in states), time], range(len(program.series)), offer.frozen_side
+    )
+    bounds = magnitudes(offer.cells, program, values, [*(sizes[i] for i in states), time], roots)
+    off = code.mask(False)
+    for i in watched:
+        if i in states:
+            right = program.derivatives[i]
+            defect = offer.gated(i, values[right]) * step - summary[i][2] * end
+            expected = bounds[right].fma(step, sizes[i] * series.order)
+        else:
+            defect, expected = values[i] - after[i], bounds[i] + sizes[i]
+        off |= abs(defect) > expected.fma(_DEFECT * tolerance, 1e4 * _TINY)
+    return [summary[i][0] for i in states], sound, ~off
