@@ -10,11 +10,31 @@ from odetoolbox.expressions.functions import core_node
 from odetoolbox.expressions.printer import literal, to_text
 from odetoolbox.expressions.tree import Apply, Expr, Number, add, call, multiply, reciprocal
 
-_SIMPLIFIERS = (
-    "cancel expand expand_log expand_mul expand_power_base expand_power_exp expand_trig factor factor_terms "
-    "logcombine powdenest powsimp radsimp ratsimp signsimp simplify together trigsimp"
+SIMPLIFIERS = (
+    "cancel",
+    "expand",
+    "expand_log",
+    "expand_mul",
+    "expand_power_base",
+    "expand_power_exp",
+    "expand_trig",
+    "factor",
+    "factor_terms",
+    "logcombine",
+    "powdenest",
+    "powsimp",
+    "radsimp",
+    "ratsimp",
+    "signsimp",
+    "simplify",
+    "together",
+    "trigsimp",
 )
-_FUNCTIONS = frozenset({"exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"})
+_GROWING = frozenset({"exp", "sinh", "cosh", "tanh"})
+_FUNCTIONS = _GROWING | {"log", "sin", "cos", "tan"}
+_MAX_DEGREE = 24  # factoring x**200 - y**200 takes SymPy seconds
+_MAX_MULTIPLE = 4  # to SymPy, sin(n*x) and exp(n*x) are polynomials of degree n
+_LARGEST = 10**300
 _MAX_TERMS = 200  # of the full expansion; past it SymPy takes seconds and the result is no simpler
 
 
@@ -26,14 +46,14 @@ def parse_simplifiers(text: str) -> tuple[str, ...]:
     if not match or len(names) != len(match[2]):
         raise MalformedInputException("expected nested simplifiers such as sympy.powsimp(sympy.expand(expr))")
     for name in names:
-        if name not in _SIMPLIFIERS.split():
-            raise MalformedInputException(f'unknown simplifier "{name}"' + suggestion(name, _SIMPLIFIERS.split()))
+        if name not in SIMPLIFIERS:
+            raise MalformedInputException(f'unknown simplifier "{name}"' + suggestion(name, SIMPLIFIERS))
     return tuple(reversed(names))
 
 
 def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Expr:
     """The simplified expression; or `expr` itself, where it is too large or the result has no form of ours."""
-    if not simplifiers or _expanded_terms(expr) > _MAX_TERMS:
+    if not simplifiers or _expanded_terms(expr) > _MAX_TERMS or _degree(expr) > _MAX_DEGREE:
         return expr
     import sympy
 
@@ -47,11 +67,14 @@ def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Exp
                 return (sympy.Add if op == "+" else sympy.Mul)(*map(export, args))
             case Apply("-" | "/" as op, (inner,)):
                 return -export(inner) if op == "-" else 1 / export(inner)
-            case Apply("**", (base, Number(power))) if abs(power) <= _MAX_TERMS and power.denominator == 1:
+            case Apply("**", (base, Number(power))) if power.denominator == 1:
                 return export(base) ** int(power)
-            # An exponential of a sum stays hidden: taken apart, its factors can overflow.
-            case Apply(op, (x,)) if op in _FUNCTIONS and x.names & variables and (op != "exp" or not _has_sum(x)):
-                return getattr(sympy, op)(export(x))
+            case Apply(op, (x,)) if op in _FUNCTIONS and x.names & variables:
+                terms = sympy.Add.make_args(sympy.expand(argument := export(x)))
+                multiple = max(abs(term.as_coeff_Mul(rational=True)[0].p) for term in terms)
+                # An exponential of a sum stays hidden: taken apart, its factors can overflow.
+                if op == "log" or (len(terms) <= (1 if op in _GROWING else 2) and multiple <= _MAX_MULTIPLE):
+                    return getattr(sympy, op)(argument)
         symbol = sympy.Symbol(to_text(node))
         hidden[symbol] = node
         return symbol
@@ -59,7 +82,7 @@ def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Exp
     def restore(node: Any) -> Expr:
         if node.is_Symbol:
             return hidden[node]
-        if node.is_Rational:
+        if node.is_Rational and max(abs(node.p), node.q) < _LARGEST:
             return literal(Fraction(int(node.p), int(node.q)))
         if node.is_Add:
             return add(*map(restore, node.as_ordered_terms()))
@@ -82,8 +105,14 @@ def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Exp
         return expr
 
 
-def _has_sum(expr: Expr) -> bool:
-    return isinstance(expr, Apply) and (expr.op == "+" or any(map(_has_sum, expr.args)))
+def _degree(expr: Expr) -> int:
+    """A bound, in which numbers count too, since their powers are worked out."""
+    match core_node(expr):
+        case Apply("**", (base, Number(power))):
+            return _degree(base) * max(1, int(abs(power)))
+        case Apply(op, args):
+            return sum(map(_degree, args)) if op == "*" else max(map(_degree, args), default=1)
+    return 1
 
 
 def _expanded_terms(expr: Expr) -> int:
