@@ -6,8 +6,9 @@ where the implicit method's mean step is over beta times the explicit one's.
 
 import math
 import sys
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from odetoolbox.numeric.flow import ExactPart
 from odetoolbox.numeric.methods import Method, Stepper
 from odetoolbox.numeric.stepping import Run, integrate, switching_times
 from odetoolbox.simulation.instance import Instance
-from odetoolbox.simulation.stimuli import trains
+from odetoolbox.simulation.stimuli import Train, trains
 
 _ACCURACY = 1e-3  # beta was calibrated here
 _IMPLICIT_BUDGET, _EXPLICIT_BUDGET, _MAX_BUDGET = 5000, 20_000, 200_000  # steps
@@ -38,7 +39,7 @@ class MethodReport:
     steps: int
     smallest_step: float
     mean_step: float
-    seconds: float
+    seconds: float  # of processor time
     failure: str | None  # why it is out
     step_ends: Sequence[float]
     step_sizes: Sequence[float]
@@ -97,13 +98,13 @@ def run_test(instance: Instance, exact: ExactPart, trials: int = 1) -> Stiffness
 
     def trial(seed: int) -> Trial:
         inputs = trains(instance, stimuli, sim_time, seed)
-        long_run = integrate(implicit, inputs, sim_time, budget=_IMPLICIT_BUDGET)
+        long_run = _run(implicit, inputs, sim_time, _IMPLICIT_BUDGET)
         # A run that is merely long is judged on its first part, unless that is next to nothing.
         is_long = long_run.failure and long_run.failure.kind == "stalled" and long_run.reached > 1e-4 * sim_time
         span = long_run.reached if is_long else sim_time
-        # The budget is large enough that exhausting it implies a ratio over beta.
+        # Unless it meets its cap, the budget is large enough that exhausting it implies a ratio over beta.
         budget = int(min(max(_EXPLICIT_BUDGET, (beta + 1) * long_run.steps), _MAX_BUDGET))
-        first = _summary("RK45", integrate(explicit, inputs, span, budget=budget), floor, False)
+        first = _summary("RK45", _run(explicit, inputs, span, budget), floor, False)
         second = _summary(options.implicit_method, long_run, floor, bool(is_long))
         ratio = second.mean_step / first.mean_step if first.mean_step and second.mean_step else None
         verdict, rule = _decide(first, second, ratio or 0.0, beta)
@@ -120,6 +121,15 @@ def run_test(instance: Instance, exact: ExactPart, trials: int = 1) -> Stiffness
         "smallest_allowed_step": floor,
     }
     return StiffnessReport(tuple(trial(options.random_seed + k) for k in range(trials)), settings)
+
+
+def _run(stepper: Stepper, inputs: Sequence[Train], span: float, budget: int) -> Run:
+    """Timed on the processor, so that two runs compare on a busy machine too."""
+    import scipy.integrate  # noqa: F401  (so that importing it is not timed)
+
+    started = time.thread_time()
+    run = integrate(stepper, inputs, span, budget=budget)
+    return replace(run, seconds=time.thread_time() - started)
 
 
 def _summary(name: str, run: Run, floor: float, excused: bool) -> MethodReport:
