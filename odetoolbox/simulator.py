@@ -44,8 +44,9 @@ def simulate(
     if backend not in BACKENDS:
         raise MalformedInputException(f'unknown backend "{backend}"' + suggestion(backend, BACKENDS))
     t_end = _positive(t_end, "t_end")
-    if tolerance is not None and not 0 <= read_number(tolerance) < 1:
-        raise MalformedInputException("must be at least 0, and less than 1", place="tolerance")
+    with located("tolerance"):
+        if tolerance is not None and not 0 <= read_number(tolerance) < 1:
+            raise MalformedInputException("must be at least 0, and less than 1")
     system = build_system(read_model(model, parameters, {"random_seed": seed}, cells, per_cell))
     with located(source=system.model.source):
         population = system.model.population
@@ -103,7 +104,7 @@ def _variables(system: System, record: Iterable[str] | None) -> list[str]:
 def _cells(size: int, chosen: Iterable[int] | None) -> list[int]:
     if chosen is None:
         return list(range(size if size <= _RECORD_ALL_UP_TO else 0))
-    cells = {}
+    cells: dict[int, None] = {}
     with located("record_cells"):
         for cell in chosen:
             cells[number := read_whole(str(cell))] = None

@@ -8,7 +8,7 @@ from odetoolbox.analytic.blocks import linear_part
 from odetoolbox.errors import MalformedInputException, NumericalIssueException
 from odetoolbox.numeric.flow import ExactPart
 from odetoolbox.numeric.methods import Method, Stepper
-from odetoolbox.numeric.stepping import integrate
+from odetoolbox.numeric.stepping import Run, integrate
 from odetoolbox.numeric.stiffness import run_test
 from odetoolbox.simulation.instance import instantiate
 from odetoolbox.simulation.request import Request
@@ -37,16 +37,21 @@ def run(system: System, request: Request) -> Trace:
     if request.backend == "auto" and exact.numeric and run_test(instance, exact).verdict == "implicit":
         name = options.implicit_method
     given = None if request.tolerance is None else max(request.tolerance, _TIGHTEST)
-    method = Method(
-        name,
-        given or options.integration_accuracy_abs or _ACCURACY,
-        given or options.integration_accuracy_rel or _ACCURACY,
-        min(options.max_step_size, request.dt or math.inf),
-    )
     inputs = trains(instance, system.model.stimuli, request.t_end, options.random_seed)
-    result = integrate(
-        Stepper(instance, exact, method), inputs, request.t_end, request.times, progress=request.progress
-    )
+
+    def attempt(name: str) -> Run:
+        method = Method(
+            name,
+            given or options.integration_accuracy_abs or _ACCURACY,
+            given or options.integration_accuracy_rel or _ACCURACY,
+            min(options.max_step_size, request.dt or math.inf),
+        )
+        stepper = Stepper(instance, exact, method)
+        return integrate(stepper, inputs, request.t_end, request.times, progress=request.progress)
+
+    result = attempt(name)
+    if request.backend == "auto" and name == "RK45" and result.failure and result.failure.kind == "stalled":
+        result = attempt(name := options.implicit_method)  # it turned stiff after the time that the test covers
     if result.failure:
         raise NumericalIssueException(str(result.failure))
     return Trace(

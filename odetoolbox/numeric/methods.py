@@ -14,7 +14,7 @@ import numpy as np
 
 from odetoolbox.expressions.calculus import derivative
 from odetoolbox.expressions.compiler import compile_function
-from odetoolbox.numeric.crossings import Point
+from odetoolbox.numeric.crossings import Point, Sides, Watch
 from odetoolbox.numeric.flow import ExactPart
 from odetoolbox.simulation.instance import Instance
 
@@ -32,6 +32,19 @@ class Stuck(Exception):
     """The method cannot take another step."""
 
 
+def _while_finite(at: Point, length: float) -> Iterator[tuple[float, Point]]:
+    """Propagators take a stretch in one step, or the part of it before they overflow."""
+    if all(map(math.isfinite, at(length))):
+        yield length, at
+        return
+    low, high = 0.0, length
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if all(map(math.isfinite, at(middle))) else (low, middle)
+    if low:
+        yield low, at
+    raise Stuck
+
+
 class Stepper:
     def __init__(self, instance: Instance, exact: ExactPart, method: Method) -> None:
         self.instance, self.exact, self.method = instance, exact, method
@@ -39,7 +52,10 @@ class Stepper:
         self._inputs = [system.time, *exact.numeric, *exact.states]
         self._to_inputs = [system.states.index(state) for state in self._inputs[1:]]
         self._to_states = [0, *(self._inputs.index(state) for state in system.states)]
-        self._slopes = compile_function(self._inputs, [instance.derivatives[state] for state in exact.numeric])
+        self.watch = Watch(instance)
+        self._locked = [*self.watch.side_names, *self._inputs]
+        self._slopes = compile_function(self._locked, [self.watch.locked[state] for state in exact.numeric])
+        self._free_slopes = compile_function(self._inputs, [instance.derivatives[state] for state in exact.numeric])
         self._jacobian = self._compile_jacobian() if method.name != "RK45" else None
         self._flow = cache(lambda held: exact.flow(instance, held))
         orders = [system.chains[system.equation_of[state].name].index(state) for state in exact.numeric]
@@ -50,9 +66,9 @@ class Stepper:
 
     def _compile_jacobian(self) -> Callable[[Sequence[float]], Any]:
         index = {state: i for i, state in enumerate(self.exact.numeric)}
-        rights = self.instance.derivatives
+        rights = self.watch.locked
         entries = [(row, column) for row in index for column in sorted(rights[row].names & index.keys())]
-        values = compile_function(self._inputs, [derivative(rights[row], column) for row, column in entries])
+        values = compile_function(self._locked, [derivative(rights[row], column) for row, column in entries])
         places = [index[row] * len(index) + index[column] for row, column in entries]
 
         def jacobian(point: Sequence[float]) -> Any:
@@ -62,11 +78,8 @@ class Stepper:
 
         return jacobian
 
-    def slopes(self, time: float, state: Sequence[float]) -> dict[str, float]:
-        return dict(zip(self.exact.numeric, self._slopes(time, *(state[i] for i in self._to_inputs))))
-
     def steps(
-        self, start: float, state: Sequence[float], length: float, held: frozenset[str]
+        self, start: float, state: Sequence[float], length: float, held: frozenset[str], sides: Sides
     ) -> Iterator[tuple[float, Point]]:
         """The end of each step, counted from `start`, and the solution within that step."""
         count, unit = len(self.exact.numeric), self.method.unit
@@ -78,17 +91,15 @@ class Stepper:
             return [values[i] for i in self._to_states]
 
         if not count:
-            yield length, lambda elapsed: point(elapsed, [])
+            yield from _while_finite(lambda elapsed: point(elapsed, []), length)
             return
-        # Time stays just inside the stretch, so that a jump at either end is not felt within it.
-        first, last = math.nextafter(start, math.inf), math.nextafter(start + length, -math.inf)
         scale = np.array([0.0 if name in held else unit for name in self.exact.numeric])
 
         def inputs(s: float, y: Any) -> list[float]:
             elapsed = float(s) * unit
-            return [min(max(start + elapsed, first), last), *y.tolist(), *flow(elapsed, *driven)]
+            return [start + elapsed, *y.tolist(), *flow(elapsed, *driven)]
 
-        solver = self._solver(inputs, scale, ordered[:count], length / unit)
+        solver = self._solver(inputs, sides, scale, ordered[:count], length / unit)
         while solver.status == "running":
             try:
                 solver.step()
@@ -103,13 +114,18 @@ class Stepper:
 
             yield end, at
 
-    def _solver(self, inputs: Callable[[float, Any], list[float]], scale: Any, y0: list[float], end: float) -> Any:
+    def _solver(
+        self, inputs: Callable[[float, Any], list[float]], sides: Sides, scale: Any, y0: list[float], end: float
+    ) -> Any:
         import scipy.integrate
 
         method, slopes, jacobian = self.method, self._slopes, self._jacobian
 
         def right(s: float, y: Any) -> Any:
-            return scale * slopes(*inputs(s, y))
+            values = slopes(*sides, *(point := inputs(s, y)))
+            if sides and not math.isfinite(sum(values)):  # a branch such as sqrt(x) has no value past its switch
+                values = self._free_slopes(*point)
+            return scale * values
 
         if not np.isfinite(right(0.0, np.array(y0))).all() or not np.isfinite(y0).all():
             raise Stuck
@@ -119,10 +135,11 @@ class Stepper:
             "max_step": method.max_step / method.unit,
         }
         if jacobian:
-            options["jac"] = lambda s, y: scale[:, None] * jacobian(inputs(s, y))
+            options["jac"] = lambda s, y: scale[:, None] * jacobian([*sides, *inputs(s, y)])
         kind = getattr(scipy.integrate, method.name)
         solver = kind(right, 0.0, y0, end, **options)
         # The method cannot see the exact variables, and would leap over a brief synaptic pulse.
-        if not 0 < solver.h_abs <= (longest := min(self.fastest / method.unit, end)):
+        longest = min(self.fastest / method.unit, end)
+        if not 0 < solver.h_abs <= longest:
             solver = kind(right, 0.0, y0, end, first_step=longest, **options)
         return solver

@@ -10,6 +10,7 @@ _HINTS = {
     "blow-up": "{} blows up; look for a wrong sign, or add a bound or an event that resets it",
     "no value": "the derivative of {} is not finite; look for a division by zero, or a root or log out of its range",
     "endless": "{} crosses a threshold endlessly; a reset must move it clear, or a refractory period hold it",
+    "sliding": "{} slides along a jump in the equations, pushed back from both sides; smooth the jump, as with tanh",
     "stalled": "{} needs steps so short that the run would not end; try an implicit backend, or smooth a jump",
 }
 

@@ -44,7 +44,7 @@ class Instance:
 
     def resolve(self, expr: Expr) -> Expr:
         variables = self.system.variables
-        folded = remove_singularities(fold(expr, self.values), variables | self.free)
+        folded = fold(remove_singularities(fold(expr, self.values), variables | self.free))
         if unknown := unknown_functions(folded):
             raise MissingValues(f"there is no definition of the function {', '.join(unknown)}")
         if missing := folded.names - variables - self.free:
