@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from odetoolbox.expressions.arithmetic import DOUBLES, arrays, to_float
-from odetoolbox.expressions.tree import COMPARISONS, Apply, Constant, Expr, Name, Number
+from odetoolbox.expressions.tree import CONDITIONS, Apply, Constant, Expr, Name, Number
 
 Function = Callable[..., list[float]]
 _FUNCTION_NAMES = {op: f"f{index}" for index, op in enumerate(DOUBLES.functions)}
@@ -86,6 +86,7 @@ class _Source:
             for value, test in reversed(list(zip(args[::2], args[1::2]))):
                 result = self.assign(f"{value} if {test} else {result}")
             return result
-        if expr.op in COMPARISONS:
-            return self.assign(f"{self.number(1.0)} if {args[0]} {expr.op} {args[1]} else {self.number(0.0)}")
+        if expr.op in CONDITIONS:  # as numbers: NumPy's True + True is True
+            test = f"not {args[0]}" if expr.op == "not" else f" {expr.op} ".join(args)
+            return self.assign(f"{self.number(1.0)} if {test} else {self.number(0.0)}")
         return self.assign(f"-{args[0]}" if expr.op == "-" else f"{_FUNCTION_NAMES[expr.op]}({', '.join(args)})")

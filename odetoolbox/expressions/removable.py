@@ -10,6 +10,7 @@ divides a factor of the numerator, then x is cancelled:
 from collections.abc import Set
 from fractions import Fraction
 
+from odetoolbox.expressions.evaluation import fold
 from odetoolbox.expressions.polynomial import Monomial, Poly, TooLarge, to_poly
 from odetoolbox.expressions.tree import ONE, Apply, Expr, Number, call, multiply, reciprocal, rewrite, walk
 
@@ -87,20 +88,34 @@ def _zero_and_rest(factor: Expr) -> tuple[Poly, Expr] | None:
             return to_poly(x), 2 * call("exprel", 2 * x) / (call("exp", 2 * x) + 1)
         case Apply("+", _) if len(terms := to_poly(factor).terms) == 2:
             (scale, a), (other, b) = (_scale_and_exponent(*term) for term in terms.items())
-            if scale + other or a == b:
+            ratio = (scale / -other).number
+            if ratio is None or ratio <= 0 or a == b:
                 return None
-            if not a:
+            scale, a = -other, a + _logarithm(ratio)
+            if a.number is not None:
                 scale, a, b = -scale, b, a
             rest = scale.to_expr(call("exprel", (a - b).to_expr()))
             return a - b, rest * call("exp", b.to_expr()) if b else rest
     return None
 
 
+def _logarithm(number: Fraction) -> Fraction:
+    """Constants such as e and exp(-4) arrive as numbers of 40 digits. Their logarithms are made exact again."""
+    value = fold(call("log", number))
+    if not isinstance(value, Number):
+        raise TooLarge("a number is too large for double precision")
+    simple = value.value.limit_denominator(10**12)
+    return simple if abs(simple - value.value) < 1e-35 else value.value
+
+
 def _scale_and_exponent(monomial: Monomial, coefficient: Fraction) -> tuple[Poly, Poly]:
     scale, exponent = [], Poly()
     for atom, power in monomial:
-        if isinstance(atom.expr, Apply) and atom.expr.op == "exp":
-            exponent += to_poly(atom.expr.args[0]) * power
-        else:
-            scale.append((atom, power))
+        match atom.expr:
+            case Apply("exp", (x,)):
+                exponent += to_poly(x) * power
+            case Apply("**", (Number(base), x)) if base > 0 and x.names:
+                exponent += to_poly(x) * (power * _logarithm(base))
+            case _:
+                scale.append((atom, power))
     return Poly.monomial(scale, coefficient), exponent
