@@ -14,7 +14,7 @@ class AnalyzeCommand(click.Command):
     """Lets --preserve-expressions take any number of names, as in ODE-toolbox. Click has no such option."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if _PRESERVE in args:
+        while _PRESERVE in args:
             start = end = args.index(_PRESERVE) + 1
             while end < len(args) and args[end].replace("'", "").isidentifier():
                 end += 1

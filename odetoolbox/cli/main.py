@@ -1,19 +1,26 @@
 """The `ode-analyzer` command: its subcommands, and how each way of ending becomes an exit status."""
 
+import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import click
 
 from odetoolbox import __version__
 from odetoolbox.cli.analyze import analyze, schema
+from odetoolbox.cli.check import check
+from odetoolbox.cli.output import PipeClosed
 from odetoolbox.cli.simulate import simulate
 from odetoolbox.cli.stiffness import stiffness
 from odetoolbox.cli.sweep import sweep
 from odetoolbox.errors import OdeToolboxError, suggestion
 from odetoolbox.log import LOGGER
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
@@ -27,15 +34,22 @@ class _Commands(click.Group):
             if word.isalpha() and not os.path.exists(word):
                 if ctx.resilient_parsing:
                     return super().parse_args(ctx, args)
-                if len(args) > 1 and not args[1].startswith("-"):
+                from difflib import get_close_matches
+
+                if get_close_matches(word, self.commands, cutoff=0.75) or (args[1:] and not args[1].startswith("-")):
                     raise click.UsageError(f'there is no command "{word}"' + suggestion(word, self.commands), ctx)
             args = ["analyze", *args]
         return super().parse_args(ctx, args)
 
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        from click.shell_completion import CompletionItem
+
+        return super().shell_complete(ctx, incomplete) or [CompletionItem(incomplete, type="file")]
+
 
 @click.group(
     cls=_Commands,
-    commands=[analyze, simulate, stiffness, sweep, schema],
+    commands=[analyze, check, simulate, stiffness, sweep, schema],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="""\b
 Example: ode-analyzer examples/iaf_cond_alpha.json
@@ -69,15 +83,21 @@ def run(command: click.Command, name: str, arguments: Sequence[str] | None = Non
         return 1
     except (click.Abort, KeyboardInterrupt):
         return _INTERRUPTED
-    except SystemExit as error:
-        # Click answers a closed pipe with status 1, which would read as a refused model.
-        return _PIPE_CLOSED if isinstance(error.__context__, BrokenPipeError) else int(error.code or 0)
+    except PipeClosed:
+        return _PIPE_CLOSED
+    except SystemExit as error:  # shell completion ends so
+        return int(error.code or 0)
     finally:
         LOGGER.removeHandler(handler)
         LOGGER.setLevel(level)
 
 
-def main() -> None:
+def exit_with(command: click.Command, name: str) -> None:
     # Our matrices are small, and our own processes and threads want the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(commands, "ode-analyzer"))
+    sys.stdin = sys.stdin or io.TextIOWrapper(io.BytesIO())  # a closed one reads as empty
+    sys.exit(run(command, name))
+
+
+def main() -> None:
+    exit_with(commands, "ode-analyzer")

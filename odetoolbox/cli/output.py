@@ -4,25 +4,43 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
+from odetoolbox.errors import OdeToolboxError
 from odetoolbox.files import replacing
 
 _BAR_WIDTH = 30
 _REDRAW_SECONDS = 0.1
 
 
+class PipeClosed(Exception):
+    """Click would answer a BrokenPipeError with status 1, which reads as a refused model."""
+
+
 def write_text(text: str, path: str | None) -> None:
     data = text.encode("utf-8", "backslashreplace")
     if path is None or path == "-":
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
+        _to_standard_output(data)
         return
     with replacing(path) as file:
         file.write(data)
+
+
+def _to_standard_output(data: bytes) -> None:
+    if sys.stdout is None:
+        raise OdeToolboxError("standard output is closed")
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        with suppress(OSError):
+            sys.stdout.close()  # or Python would try again on exit
+        if isinstance(error, BrokenPipeError):
+            raise PipeClosed from None
+        raise OdeToolboxError(f"cannot be written: {error.strerror}", place="standard output") from None
 
 
 def write_json(value: Any, path: str | None, indent: int | None = 2) -> None:
@@ -32,7 +50,7 @@ def write_json(value: Any, path: str | None, indent: int | None = 2) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     """A function that takes the share that is done; None unless standard error is a terminal."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield None
         return
     drawn = 0.0

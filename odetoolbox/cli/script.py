@@ -1,16 +1,16 @@
 """`ode_analyzer.py`: ODE-toolbox's script, which writes <name>_result.json in the working folder."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from odetoolbox.cli.analyze import AnalyzeCommand, analyze
-from odetoolbox.cli.main import run
+from odetoolbox.cli.main import exit_with
 
 
-@click.command(cls=AnalyzeCommand, params=analyze.params, epilog="Example: ode_analyzer.py iaf_cond_alpha.json")
+@click.command(cls=AnalyzeCommand, params=[*analyze.params], epilog="Example: ode_analyzer.py iaf_cond_alpha.json")
+@click.help_option("-h", "--help")
 @click.pass_context
 def script(context: click.Context, /, **given: Any) -> None:
     """Analyse MODEL, and write the result to <name>_result.json in the working folder."""
@@ -20,4 +20,4 @@ def script(context: click.Context, /, **given: Any) -> None:
 
 
 def main() -> None:
-    sys.exit(run(script, "ode_analyzer.py"))
+    exit_with(script, "ode_analyzer.py")
