@@ -9,15 +9,16 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
 from odetoolbox.analytic.differences import Differences
-from odetoolbox.analytic.resolvent import Entry, Numerator, Term
-from odetoolbox.analytic.safe import safe_entry
+from odetoolbox.analytic.resolvent import Entry, Term
 from odetoolbox.expressions.factors import Factor, times
-from odetoolbox.expressions.polynomial import Atom, Poly
-from odetoolbox.expressions.tree import ONE, Expr, add, call
+from odetoolbox.expressions.polynomial import Atom, Poly, TooLarge
+from odetoolbox.expressions.tree import ONE, Expr, Name, add, call, operator_of
+
+_MAX_TERMS = 48  # in one coefficient: past this nobody reads the closed form, and the safe one is quicker to derive
 
 
 class Wave(NamedTuple):
@@ -31,12 +32,7 @@ class Wave(NamedTuple):
 @dataclass(frozen=True)
 class ClosedEntry:
     coefficients: dict[Wave, Poly]
-    denominators: dict[Atom, bool]  # that we brought in; true where one is the gap between two real rates
-
-
-def gap_atoms(a: Factor, b: Factor) -> list[Atom]:
-    """What makes two real rates equal by vanishing."""
-    return [atom for atom, power in (a.rate - b.rate).bracketed(clear_denominators=True).atoms() if power > 0]
+    denominators: tuple[Atom, ...]  # those that we brought in
 
 
 def partial_fractions(entry: Entry, factors: Sequence[Factor]) -> ClosedEntry:
@@ -49,7 +45,13 @@ def partial_fractions(entry: Entry, factors: Sequence[Factor]) -> ClosedEntry:
     brackets = [atom for atom in expansion.denominators if atom.content]
     coefficients = {wave: c for wave, part in parts.items() if (c := _cancelled(Poly.sum(part), brackets))}
     left = {atom for c in coefficients.values() for atom, power in c.atoms() if power < 0}
-    return ClosedEntry(coefficients, {atom: real for atom, real in expansion.denominators.items() if atom in left})
+    return ClosedEntry(coefficients, tuple(atom for atom in expansion.denominators if atom in left))
+
+
+def _short(value: Poly) -> Poly:
+    if len(value.terms) > _MAX_TERMS:
+        raise TooLarge("its coefficients are too long")
+    return value
 
 
 def _cancelled(coefficient: Poly, brackets: Sequence[Atom]) -> Poly:
@@ -58,7 +60,7 @@ def _cancelled(coefficient: Poly, brackets: Sequence[Atom]) -> Poly:
     depths = {atom: -power for atom, power in lowest.items() if power < 0}
     if not depths:
         return coefficient
-    numerator = (coefficient * Poly.monomial(depths.items())).expanded()
+    numerator = _short((_short(coefficient) * Poly.monomial(depths.items())).expanded())
     for atom in depths:
         while depths[atom] and (quotient := numerator.quotient(Poly.of(atom.content or 1).expanded())) is not None:
             numerator, depths[atom] = quotient, depths[atom] - 1
@@ -68,11 +70,11 @@ def _cancelled(coefficient: Poly, brackets: Sequence[Atom]) -> Poly:
 class _Expansion:
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.factors = factors
-        self.denominators: dict[Atom, bool] = {}
+        self.denominators: dict[Atom, None] = {}
 
-    def inverse(self, value: Poly, real: bool = False) -> Poly:
+    def inverse(self, value: Poly) -> Poly:
         term = value.bracketed(clear_denominators=True)
-        self.denominators |= {atom: real for atom, power in term.atoms() if power > 0}
+        self.denominators |= {atom: None for atom, power in term.atoms() if power > 0}
         return term**-1
 
     def around(self, pole: int, term: Term) -> list[tuple[Wave, Poly]]:
@@ -87,7 +89,7 @@ class _Expansion:
         for other in counts.elements():
             shifted = self.shifted(self.factors[other], factor)
             divisor = times(divisor, shifted)[: multiplicity if factor.degree == 1 else None]
-            unit = self.inverse_modulo(_divided(shifted, modulus)[1], factor, self.factors[other])
+            unit = self.inverse_modulo(_divided(shifted, modulus)[1], factor)
             inverse = _divided(times(inverse, unit), modulus)[1]
         waves = []
         for k in range(multiplicity, 0, -1):
@@ -101,10 +103,12 @@ class _Expansion:
         gap = (origin.rate - factor.rate).bracketed(clear_denominators=True)
         return [gap, Poly.of(1)] if factor.degree == 1 else [gap * gap - factor.discriminant, gap * 2, Poly.of(1)]
 
-    def inverse_modulo(self, value: list[Poly], factor: Factor, other: Factor) -> list[Poly]:
+    def inverse_modulo(self, value: list[Poly], factor: Factor) -> list[Poly]:
         if factor.degree == 1:
-            return [self.inverse(value[0], real=other.degree == 1)]
+            return [self.inverse(value[0])]
         a, b = value
+        if not b:
+            return [self.inverse(a), b]
         norm = self.inverse(a * a - b * b * factor.discriminant)
         return [a * norm, -b * norm]
 
@@ -131,24 +135,42 @@ def _divided(value: list[Poly], modulus: list[Poly]) -> tuple[list[Poly], list[P
     for k in range(len(rest) - 1, degree - 1, -1):
         for i in range(degree):
             rest[k - degree + i] -= rest[k] * modulus[i]
-    return rest[degree:], rest[:degree]
+    return rest[degree:], list(map(_short, rest[:degree]))
 
 
 def closed_expr(entry: ClosedEntry, factors: Sequence[Factor], differences: Differences, step: Expr) -> Expr:
-    def value(wave: Wave) -> Expr:
+    """Each exponential once, times a bracket with its powers of h, cosines and sines."""
+
+    def decay(pole: int) -> Expr:
+        factor = factors[pole]
+        plain = factor.rate and (factor.degree == 1 or factor.frequency)
+        return call("exp", factor.rate.to_expr(step)) if plain else ONE
+
+    def oscillation(wave: Wave) -> Expr:
         factor = factors[wave.pole]
-        if factor.degree == 2 and not factor.frequency:  # cos or cosh, by the sign of D, without a branch
-            numerators = () if wave.odd else (Numerator(wave.pole, Poly.of(1), -factor.rate),)
-            return step**wave.power * safe_entry({Term((wave.pole,), numerators): Poly.of(1)}, differences, step)
-        result = step**wave.power * (call("exp", factor.rate.to_expr(step)) if factor.rate else ONE)
-        return (
-            result * call("sin" if wave.odd else "cos", factor.frequency.to_expr(step)) if factor.frequency else result
-        )
+        if factor.frequency:
+            return call("sin" if wave.odd else "cos", factor.frequency.to_expr(step))
+        if factor.degree == 1:
+            return ONE
+        # These hold the decay too, and are circular or hyperbolic by the sign of D, without a branch.
+        return step * differences.of(differences.nodes_of(wave.pole)).re if wave.odd else differences.mean(wave.pole)
 
     items = sorted(entry.coefficients.items(), key=lambda item: (not item[0].pole, item[0]))
-    if len(items) == 2 and items[0][1] == -items[1][1]:
+    if len(items) == 2 and items[0][1] == -items[1][1] and not any(wave.power for wave, _ in items):
         (first, c), (second, _) = items
-        if second == Wave(0, 0, False) and not first.power and factors[first.pole].degree == 1:
+        if not second.pole and factors[first.pole].degree == 1:
             return c.to_expr(call("expm1", factors[first.pole].rate.to_expr(step)))
-        return c.to_expr(value(first) - value(second))
-    return add(*(c.to_expr(value(wave)) for wave, c in items))
+        a, b = (decay(wave.pole) * oscillation(wave) for wave, _ in items)
+        return (-c).to_expr(b - a) if all(n < 0 for n in c.terms.values()) else c.to_expr(a - b)
+    terms = []
+    for pole, group in groupby(items, key=lambda item: item[0].pole):
+        parts = [(c, step**wave.power * oscillation(wave)) for wave, c in group]
+        shared = Poly.sum(c * Poly.atom(Name(f"#{k}")) for k, (c, _) in enumerate(parts)).common_factor()
+        if len(parts) == 1 or decay(pole) == ONE:
+            terms += [c.to_expr(value * decay(pole)) for c, value in parts]
+        else:
+            if all(n < 0 for c, _ in parts for n in c.terms.values()):
+                shared = -shared
+            bracket = add(*((c * shared.inverted()).to_expr(value) for c, value in parts))
+            terms.append(shared.to_expr(decay(pole) * bracket))
+    return add(*sorted(terms, key=lambda term: operator_of(term) == "-"))

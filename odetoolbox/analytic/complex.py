@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from odetoolbox.expressions.tree import ONE, ZERO, Expr, Operand, add, call
+from odetoolbox.expressions.tree import ONE, ZERO, Expr, Operand, add, call, operator_of
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,8 @@ class Complex:
 
     def exp(self) -> "Complex":
         size = ONE if self.re == ZERO else call("exp", self.re)
-        return Complex(size) if self.im == ZERO else Complex(call("cos", self.im), call("sin", self.im)) * size
+        if self.im == ZERO:
+            return Complex(size)
+        if operator_of(self.im) == "-":
+            return self.conjugate().exp().conjugate()
+        return Complex(call("cos", self.im), call("sin", self.im)) * size

@@ -2,17 +2,20 @@
 
 import cmath
 import math
+import random
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
-from odetoolbox.analytic.closed import ClosedEntry, gap_atoms, partial_fractions
-from odetoolbox.analytic.resolvent import Entry, Position, Resolvent, Term
+from odetoolbox.analytic.closed import ClosedEntry, partial_fractions
+from odetoolbox.analytic.resolvent import Entry, Position, Resolvent
 from odetoolbox.expressions.evaluation import estimate
 from odetoolbox.expressions.factors import Factor
 from odetoolbox.expressions.polynomial import Atom, Poly
 from odetoolbox.expressions.printer import to_text
+from odetoolbox.expressions.tree import Name
 
 _LOSS_WORTH_A_WARNING = 1e4
 
@@ -24,6 +27,7 @@ class Branch:
     vanishing: tuple[Atom, ...]
     others: tuple[Atom, ...]
     entries: Mapping[Position, ClosedEntry] | None
+    factors: Sequence[Factor] = ()  # that the entries refer to
 
     @property
     def test(self) -> str:
@@ -37,58 +41,137 @@ def comparison(atom: Atom, relation: str) -> str:
     return f"{to_text(left.to_expr())} {relation} {to_text(right.to_expr())}"
 
 
+def _zeros(value: Poly) -> list[Atom]:
+    """What makes the value 0 by vanishing."""
+    return [atom for atom, power in value.bracketed(clear_denominators=True).atoms() if power > 0]
+
+
 def _can_vanish(atom: Atom) -> bool:
+    terms = atom.content.terms if atom.content else {}
+    if () in terms and all(c > 0 and not any(n % 2 for _, n in monomial) for monomial, c in terms.items()):
+        return False  # a number plus squares
     return bool(atom.expr.names) or not abs(estimate(atom.expr, {})) > 0
+
+
+def _always_vanishes(atom: Atom) -> bool:
+    """True for k - sqrt(k)**2, which our algebra does not see through. Rounding would make a test of it fail."""
+    if not atom.content or all(isinstance(inner.expr, Name) for inner, _ in atom.content.atoms()):
+        return False
+    generator = random.Random(0)
+    point = {name: generator.uniform(0.5, 1) for name in sorted(atom.expr.names)}
+    terms = [estimate(Poly([term]).to_expr(), point) for term in atom.content.terms.items()]
+    return abs(sum(terms)) < 1e-12 * sum(map(abs, terms))
+
+
+def _without(value: Poly, vanishing: Container[Atom]) -> Poly:
+    return Poly(term for term in value.terms.items() if not any(a in vanishing and n > 0 for a, n in term[0]))
+
+
+def _contradictory(vanishing: Sequence[Atom], others: Sequence[Atom]) -> bool:
+    """Such as a == b, a == 0 and b != 0. One that we miss only leaves a branch that is never taken."""
+    sums = (_without(atom.content, vanishing) for atom in vanishing if atom.content)
+    if any(rest and all(atom in others or not _can_vanish(atom) for atom in _zeros(rest)) for rest in sums):
+        return True
+    return any(atom.content and not _without(atom.content, vanishing) for atom in others)
+
+
+class _Cases:
+    """What becomes of the factors where some atoms vanish: quadratics split, and equal factors merge."""
+
+    def __init__(self, resolvent: Resolvent) -> None:
+        self.resolvent = resolvent
+        self.factors = list(resolvent.factors)  # a split adds to them
+        self.zeros = cache(_zeros)
+        self.gaps = cache(self._gaps)
+        self.expanded: dict[tuple[Position, tuple[tuple[int, ...], ...]], ClosedEntry] = {}
+
+    def _gaps(self, a: int, b: int) -> list[list[Atom]]:
+        """Two factors of one degree are equal where an atom of each list vanishes."""
+        pairs = zip(self.factors[a].coefficients, self.factors[b].coefficients)
+        return [_zeros(x - y) for x, y in pairs if x != y]
+
+    def split(self, pole: int, vanishing: Set[Atom]) -> list[int]:
+        factor = self.factors[pole]
+        if factor.determinant is None:
+            return [pole]
+        if not vanishing.isdisjoint(self.zeros(factor.frequency or factor.discriminant)):
+            parts = [Factor(factor.rate)] * 2
+        elif not vanishing.isdisjoint(self.zeros(factor.determinant)):
+            parts = [Factor(factor.rate * 2), Factor(Poly())]
+        else:
+            return [pole]
+        self.factors += [part for part in dict.fromkeys(parts) if part not in self.factors]
+        return [self.factors.index(part) for part in parts]
+
+    def images(self, vanishing: Set[Atom], others: Set[Atom]) -> list[list[int]] | None:
+        """The factors that take the place of each, or None if these tests contradict one another."""
+        parts = [self.split(pole, vanishing) for pole in range(len(self.resolvent.factors))]
+        # The first of equal factors stands for them all: a number if there is one, which needs fewest tests.
+        poles = sorted(
+            {pole for part in parts for pole in part}, key=lambda p: (self.factors[p].rate.number is None, p)
+        )
+        pairs = [(a, b) for a, b in combinations(poles, 2) if self.factors[a].degree == self.factors[b].degree]
+        merged = {pole: pole for pole in poles}
+        for a, b in pairs:
+            if merged[a] != merged[b] and not any(map(vanishing.isdisjoint, self.gaps(a, b))):
+                first, second = sorted((merged[a], merged[b]), key=poles.index)
+                merged = {pole: first if target == second else target for pole, target in merged.items()}
+        for gap in (gap for a, b in pairs if merged[a] == merged[b] for gap in self.gaps(a, b)):
+            if all(atom in others or not _can_vanish(atom) for atom in gap):
+                return None
+        return [[merged[pole] for pole in part] for part in parts]
+
+    def expand(self, position: Position, images: Sequence[Sequence[int]] | None) -> ClosedEntry:
+        given = self.resolvent.entries[position]
+        poles = tuple(
+            tuple(sorted(new for pole in term.poles for new in images[pole])) if images else term.poles
+            for term in given
+        )
+        if (position, poles) not in self.expanded:
+            entry: Entry = {}
+            for new, (term, c) in zip(poles, given.items()):
+                term = term._replace(poles=new)
+                entry[term] = entry.get(term, Poly()) + c
+            self.expanded[position, poles] = partial_fractions(entry, self.factors)
+        return self.expanded[position, poles]
+
+    def visit(self, vanishing: tuple[Atom, ...], others: tuple[Atom, ...]) -> Iterator[Branch]:
+        images = self.images(set(vanishing), set(others)) if vanishing else None
+        if (vanishing and images is None) or _contradictory(vanishing, others):
+            return
+        entries = {position: self.expand(position, images) for position in self.resolvent.entries}
+        found = dict.fromkeys(atom for entry in entries.values() for atom in entry.denominators)
+        if any(atom in vanishing or _always_vanishes(atom) for atom in found):  # no merge has removed it
+            yield Branch(vanishing, others, None)
+            return
+        tests = tuple(atom for atom in found if atom not in others and _can_vanish(atom))
+        for position, entry in entries.items() if vanishing else ():
+            left = {wave: rest for wave, c in entry.coefficients.items() if (rest := _without(c, vanishing))}
+            entries[position] = ClosedEntry(left, entry.denominators)
+        yield Branch(vanishing, others + tests, entries, self.factors)
+        for index, test in enumerate(tests):
+            yield from self.visit((*vanishing, test), others + tests[:index])
 
 
 def branches(resolvent: Resolvent) -> Iterator[Branch]:
     """The default first. Lazy, since their number can double with each pair of rates."""
-    factors = resolvent.factors
-    pairs = {
-        pair: gap_atoms(factors[pair[0]], factors[pair[1]])
-        for poles in dict.fromkeys(term.poles for entry in resolvent.entries.values() for term in entry)
-        for pair in combinations((pole for pole in dict.fromkeys(poles) if factors[pole].degree == 1), 2)
-    }
-    expanded: dict[tuple[Position, tuple[Term, ...]], ClosedEntry] = {}
-
-    def expand(position: Position, merged: Mapping[int, int]) -> ClosedEntry:
-        entry: Entry = {}
-        for term, c in resolvent.entries[position].items():
-            term = term._replace(poles=tuple(sorted(merged[pole] for pole in term.poles)))
-            entry[term] = entry.get(term, Poly()) + c
-        if (key := (position, tuple(entry))) not in expanded:
-            expanded[key] = partial_fractions(entry, factors)
-        return expanded[key]
-
-    def visit(vanishing: tuple[Atom, ...], others: tuple[Atom, ...]) -> Iterator[Branch]:
-        merged = {pole: pole for pole in range(len(factors))}
-        for _ in vanishing:  # a merge can bring about new pairs
-            for a, b in combinations(sorted({pole for pair in pairs for pole in pair}), 2):
-                if merged[a] != merged[b] and set(gap_atoms(factors[a], factors[b])) & set(vanishing):
-                    low, high = sorted((merged[a], merged[b]))
-                    merged = {pole: low if target == high else target for pole, target in merged.items()}
-        for (a, b), atoms in pairs.items():
-            if merged[a] == merged[b] and all(atom in others or not _can_vanish(atom) for atom in atoms):
-                return  # these tests contradict one another
-        entries = {position: expand(position, merged) for position in resolvent.entries}
-        found = {atom: real for entry in entries.values() for atom, real in entry.denominators.items()}
-        if any(atom in found for atom in vanishing):  # no merge of real rates has removed it
-            yield Branch(vanishing, others, None)
-            return
-        tests = tuple(atom for atom in found if atom not in others and _can_vanish(atom))
-        yield Branch(vanishing, others + tests, entries)
-        for index, test in enumerate(tests):
-            yield from visit((*vanishing, test), others + tests[:index])
-
-    return visit((), ())
+    return _Cases(resolvent).visit((), ())
 
 
-def distinct_gaps(resolvent: Resolvent) -> int:
-    """A quick estimate of the number of tests, from below unless a denominator cancels."""
+def fewest_conditions(resolvent: Resolvent) -> int:
+    """A quick estimate, from below. Each gap adds one, and a gap with a parameter of its own doubles the cases."""
     sets = {frozenset(term.poles) for entry in resolvent.entries.values() for term in entry}
-    real = ([resolvent.factors[p] for p in poles if resolvent.factors[p].degree == 1] for poles in sets)
-    pairs = {frozenset(pair) for factors in real for pair in combinations(factors, 2)}
-    return sum(map(_can_vanish, {atom for pair in pairs for atom in gap_atoms(*pair)}))
+    real = ([p for p in sorted(poles) if resolvent.factors[p].degree == 1] for poles in sets)
+    pairs = {pair for poles in real for pair in combinations(poles, 2)}
+    gaps = (resolvent.factors[a].rate - resolvent.factors[b].rate for a, b in pairs)
+    atoms = sorted(filter(_can_vanish, {atom for gap in gaps for atom in _zeros(gap)}))
+    seen: set[str] = set()
+    cases = 1
+    for atom in atoms:
+        if not atom.expr.names <= seen:
+            cases *= 2
+            seen |= atom.expr.names
+    return max(len(atoms), cases - 1)
 
 
 @dataclass(frozen=True)

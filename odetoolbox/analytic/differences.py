@@ -53,6 +53,12 @@ class Differences:
             self._known[key] = self._short(value, "dd") if key[0] == key[-1] else self._named(value, "dd")
         return self._known[key]
 
+    def mean(self, pole: int) -> Expr:
+        """The mean of exp over the two roots of a quadratic."""
+        (x, _), (y, angle) = ((root.re, root.im) for root in map(self.root, self.nodes_of(pole)))
+        turn = ONE if angle == ZERO else call("cos", angle)
+        return self._helpers.name((call("exp", x) + call("exp", y)) * turn / 2, "mean")
+
     def _named(self, value: Complex, hint: str) -> Complex:
         return Complex(self._helpers.name(value.re, hint), self._helpers.name(value.im, hint))
 
@@ -71,6 +77,13 @@ class Differences:
         if factor.frequency:
             angle = name(self._scaled(factor.frequency), "angle")
             return [Complex(x, -angle), Complex(x, angle)]
+        if (discriminant := factor.discriminant.number) is not None and discriminant > 0:
+            rate = factor.rate.number
+            if rate is not None:  # two real numbers, of which the smaller comes from their product
+                large = literal(abs(rate)) + literal(discriminant) ** HALF
+                large = -large if rate <= 0 else large
+                pair = [self._step * large, factor.determinant.to_expr(self._step / large)]
+                return [Complex(name(root, "x")) for root in (pair if rate <= 0 else pair[::-1])]
         product = name(factor.determinant.to_expr(self._step**2), "det")
         angle = name(call("max", 0, product - x * x) ** HALF, "angle")
         half_gap = name(call("max", 0, x * x - product) ** HALF, "gap")
@@ -139,7 +152,8 @@ class Differences:
         if not others and major[1] == minor[1] == 0 and 2 * reach * few / total <= 3:
             # Kummer's series 1F1(few; total; gap) is one polynomial, and cancels little while that holds.
             gap = self._gap(major, minor).re if major < minor else -self._gap(minor, major).re
-            argument, series = self._helpers.name(-near * gap, "z"), ONE
+            argument = self._helpers.name(-near * gap, "z")
+            series: Expr = ONE
             for k in reversed(range(_terms(reach))):
                 ratio = Fraction(few + k, (total + k) * (k + 1))
                 series = self._helpers.name(1 + ratio.numerator * argument * series / ratio.denominator, "series")

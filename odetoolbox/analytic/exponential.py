@@ -16,14 +16,19 @@ from numpy.typing import NDArray
 from odetoolbox.analytic.blocks import LinearPart
 from odetoolbox.analytic.resolvent import Position
 from odetoolbox.errors import MalformedInputException, NumericalIssueException, shorten
+from odetoolbox.expressions.arithmetic import mp_context
 from odetoolbox.expressions.evaluation import exact_number, fold
+from odetoolbox.expressions.polynomial import Poly
 from odetoolbox.expressions.printer import to_text
-from odetoolbox.expressions.tree import ZERO, Expr, Number
+from odetoolbox.expressions.tree import ZERO, Expr, Number, add, multiply
 
 Array: TypeAlias = NDArray[np.float64]
 Pair: TypeAlias = tuple[Array, Array]
 _SLICES, _SLICE_BITS = 5, 20  # sums of up to 2**12 products of two slices stay exact
 _TAYLOR_TERMS, _TAYLOR_BITS = 10, 8  # for a norm under 2**-8, the series errs by less than 1e-33
+_PLAIN_SQUARINGS = 40  # they raise an error of 1e-32 to 1e-20
+_MAX_NORM = 1e15  # the error is about 1e-32 of the norm, so a stiffer matrix goes to mpmath
+_MAX_SIZE_IN_MPMATH = 24
 
 
 def numeric_propagators(part: LinearPart, values: Mapping[str, Expr], resolution: float) -> dict[Position, Expr]:
@@ -35,17 +40,19 @@ def numeric_propagators(part: LinearPart, values: Mapping[str, Expr], resolution
     entries = {(index[state], len(states) + k): step for k, state in enumerate(driven)}
     for row, form in part.forms.items():
         for column, coefficient in form.coefficients.items():
-            value = fold(coefficient.to_expr(), values)
+            value = fold(_unrounded(coefficient), values)
             if not isinstance(value, Number) or abs(value.value * step) > 1e300:
                 lacking = ", ".join(sorted(value.names)) or shorten(to_text(coefficient.to_expr()))
                 raise MalformedInputException(f"a resolution needs finite values, and there is none for {lacking}")
             entries[index[row], index[column]] = value.value * step
-    high, low = np.zeros((2, len(states) + len(driven), len(states) + len(driven)))
+    size = len(states) + len(driven)
+    high, low = np.zeros((2, size, size))
     for at, exact in entries.items():
         high[at] = float(exact)
         low[at] = float(exact - Fraction(high[at]))
     with np.errstate(all="ignore"):
-        result = _exponential((high, low))
+        too_stiff = np.abs(high).sum(axis=1).max() > _MAX_NORM
+        result = _exponential_in_mpmath(entries, size) if too_stiff else _exponential((high, low))
     if not np.isfinite(result).all():
         raise NumericalIssueException(f"the propagators overflow at a resolution of {resolution:g}")
     columns = [(state, False) for state in states] + [(state, True) for state in driven]
@@ -53,8 +60,28 @@ def numeric_propagators(part: LinearPart, values: Mapping[str, Expr], resolution
     return {Position(states[i], *columns[j]): exact_number(float(result[i, j])) for i, j in nonzero}
 
 
+def _unrounded(poly: Poly) -> Expr:
+    """`to_expr` keeps 18 digits of a number, and a stiff block needs more: its slow rates are small differences."""
+    terms = (
+        multiply(Number(c), *((_unrounded(a.content) if a.content else a.expr) ** n for a, n in monomial))
+        for monomial, c in poly.terms.items()
+    )
+    return add(*terms)
+
+
+def _exponential_in_mpmath(entries: Mapping[tuple[int, int], Fraction], size: int) -> Array:
+    if size > _MAX_SIZE_IN_MPMATH:
+        cause = f"a rate times the resolution is over {_MAX_NORM:g}, too stiff for accurate propagators"
+        raise NumericalIssueException(f"{cause} with more than {_MAX_SIZE_IN_MPMATH} variables")
+    context = mp_context(40 + int(math.log10(max(map(abs, entries.values())))))
+    matrix = context.zeros(size)
+    for at, exact in entries.items():
+        matrix[at] = context.mpf(exact.numerator) / exact.denominator
+    return np.array([[float(x) for x in row] for row in context.expm(matrix).tolist()])
+
+
 def _exponential(matrix: Pair) -> Array:
-    """Works on exp(A) - 1 while that is small, so that slow rates keep their digits beside fast ones."""
+    """The early squarings work on exp(A) - 1, so that slow rates keep their digits beside very fast ones."""
     scales = _balance(matrix[0])
     high, low = (part * scales / scales[:, None] for part in matrix)
     squarings = max(0, math.frexp(np.abs(high).sum(axis=1).max())[1] + _TAYLOR_BITS)
@@ -67,11 +94,11 @@ def _exponential(matrix: Pair) -> Array:
     inverse = Fraction(1, math.factorial(_TAYLOR_TERMS))
     divisor = (identity * float(inverse), identity * float(inverse - Fraction(float(inverse))))
     total = _product(_product(small, total), divisor)
-    early = max(0, squarings - _TAYLOR_BITS)
-    for _ in range(squarings - early if early < 40 else squarings - 40):
+    late = min(squarings, _PLAIN_SQUARINGS)
+    for _ in range(squarings - late):
         total = _sum(_product(total, total), (2 * total[0], 2 * total[1]))
     total = _sum(total, (identity, zero))
-    for _ in range(min(early, 40)):
+    for _ in range(late):
         total = _product(total, total)
     return (total[0] + total[1]) * scales[:, None] / scales
 

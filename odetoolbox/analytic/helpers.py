@@ -1,24 +1,26 @@
 """Named intermediate values, so that a shared part of the propagators is written once."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from odetoolbox.expressions.polynomial import TooLarge
-from odetoolbox.expressions.tree import Apply, Expr, Name, add, multiply, negate
+from odetoolbox.expressions.tree import Apply, Expr, Name, add, multiply, negate, operator_of
 
 Key = TypeVar("Key")
 _MAX_HELPERS = 30_000
 _MAX_DEPTH = 20  # of a tree after inlining: parsers recurse, NESTML's most of all
 _MARK = "#"  # no name in a model can start with it
+_BUILDERS: dict[str, Callable[..., Expr]] = {"+": add, "*": multiply, "-": negate}
 
 
 class Helpers:
-    def __init__(self) -> None:
+    def __init__(self, *, enabled: bool = True) -> None:
+        self._enabled = enabled
         self._names: dict[Expr, Name] = {}
 
     def name(self, expr: Expr, hint: str) -> Expr:
-        if not isinstance(expr, Apply):
+        if not (self._enabled and isinstance(expr, Apply)):
             return expr
         if expr.op == "-" and not isinstance(expr.args[0], Apply):
             return expr
@@ -52,8 +54,9 @@ class Helpers:
             if not isinstance(expr, Apply):
                 return final.get(expr.name, (expr, 0)) if isinstance(expr, Name) else (expr, 0)
             args, depths = zip(*map(resolved, expr.args))
-            build = {"+": add, "*": multiply, "-": negate}.get(expr.op)
-            return build(*args) if build else Apply(expr.op, args), max(depths) + 1  # type: ignore[operator]
+            reshaped = any(operator_of(old) != operator_of(new) for old, new in zip(expr.args, args))
+            build = _BUILDERS.get(expr.op) if reshaped else None
+            return build(*args) if build else Apply(expr.op, args), max(depths) + 1
 
         kept: dict[str, Expr] = {}
         serials: Counter[str] = Counter()

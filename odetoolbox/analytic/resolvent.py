@@ -60,7 +60,8 @@ def resolvent(part: LinearPart) -> Resolvent:
     """Blocks with no closed form leave the linear part, with the reason."""
     indices = {Factor(Poly()): 0}
     rows: dict[str, dict[str, Entry]] = {}
-    failed, size = {}, 0
+    failed: dict[str, str] = {}
+    size = 0
     for block in part.blocks:
         needs = {name for state in block.states for name in part.forms[state].coefficients} - {*block.states}
         if not all(name in rows for name in needs):
@@ -70,7 +71,8 @@ def resolvent(part: LinearPart) -> Resolvent:
             added = sum(len(c.terms) for row in new.values() for entry in row.values() for c in entry.values())
             if size + added > _MAX_TERMS:
                 raise TooLarge("they have too many terms")
-            rows, size = rows | new, size + added
+            rows |= new
+            size += added
         except NoClosedForm:
             cause = f"{shorten(', '.join(block.states))} feed one another, and their eigenvalues have no closed form"
             failed |= dict.fromkeys(block.states, f"{cause}; a resolution gives their propagators as numbers")
@@ -79,7 +81,7 @@ def resolvent(part: LinearPart) -> Resolvent:
 
     part = part.without(failed)
     order = {state: index for index, state in enumerate(part.forms)}
-    entries = {}
+    entries: dict[Position, Entry] = {}
     for state in part.forms:
         columns = sorted((column for column, entry in rows[state].items() if entry), key=order.__getitem__)
         entries |= {Position(state, column): rows[state][column] for column in columns}

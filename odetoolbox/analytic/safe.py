@@ -65,7 +65,7 @@ def _without_numerators(
 def weak_spots(resolvent: Resolvent) -> list[str]:
     """Where an entry has so many distinct rates that some must stay apart: which."""
     rates = [to_text(factor.rate.to_expr()) for factor in resolvent.factors]
-    spots = {}
+    spots: dict[str, None] = {}
     for term in (term for entry in resolvent.entries.values() for term in entry):
         nodes = [pole for pole in dict.fromkeys(term.poles) for _ in range(resolvent.factors[pole].degree)]
         for (i, a), (j, b) in combinations(enumerate(nodes), 2):

@@ -6,7 +6,7 @@ from itertools import islice
 
 from odetoolbox.analytic.blocks import LinearPart, linear_part
 from odetoolbox.analytic.closed import closed_expr
-from odetoolbox.analytic.conditions import Branch, branches, close_rates, distinct_gaps
+from odetoolbox.analytic.conditions import Branch, branches, close_rates, fewest_conditions
 from odetoolbox.analytic.differences import Differences
 from odetoolbox.analytic.helpers import Helpers
 from odetoolbox.analytic.resolvent import Position, Resolvent, resolvent, too_large
@@ -54,9 +54,10 @@ def solve(system: System, *, detect: bool = True, one_solver: bool = False) -> A
         limit = _MAX_CONDITIONS_ON_REQUEST if options.propagator_form else _MAX_CONDITIONS
         try:
             return _closed(system, transform, detect, limit)
-        except (TooLarge, RowTooLarge):
+        except (TooLarge, RowTooLarge) as failure:
             if options.propagator_form:
-                warnings.append("the closed form is too large, or has too many conditions; this is the safe form")
+                cause = (failure.error if isinstance(failure, RowTooLarge) else failure).cause
+                warnings.append(f"there is no usable closed form ({cause}); this is the safe form")
     solver = safe_solver(system, transform)
     return AnalyticSolver(solver.part, solver.form, solver.steps, warnings + solver.warnings)
 
@@ -75,19 +76,22 @@ def safe_solver(system: System, transform: Resolvent) -> AnalyticSolver:
 
 
 def _safe_step(system: System, transform: Resolvent) -> Step:
-    helpers = Helpers()
+    # NESTML's compartmental generator sends each gate alone, and fails on a propagator that names another.
+    helpers = Helpers(enabled=len(transform.part.forms) > 1)
     values = safe_form(transform, Name(system.model.options.output_timestep_symbol), helpers)
     return _step(system, transform.part, values, helpers)
 
 
 def _closed(system: System, transform: Resolvent, detect: bool, limit: int) -> AnalyticSolver:
-    # Tests that are independent double the branches; those that are not still add one each.
-    if detect and distinct_gaps(transform) > limit // 2:
+    if detect and fewest_conditions(transform) > limit:
         raise TooLarge("too many conditions")
     found = list(islice(branches(transform), limit + 2 if detect else 1))
     if len(found) > limit + 1:
         raise TooLarge("too many conditions")
-    steps = {branch.test: _branch_step(system, transform, branch) for branch in found[1:] + found[:1]}
+    if found[0].entries is None:
+        raise TooLarge("two rates are equal, though written differently")
+    safe = _safe_step(system, transform) if any(branch.entries is None for branch in found) else None
+    steps = {branch.test: _branch_step(system, transform, branch, safe) for branch in found[1:] + found[:1]}
     close = close_rates(transform, as_doubles(parameter_values(system.model.parameters))) if detect else []
     covered = len(found) > 1
     hint = 'at the default parameters, {}; the propagator form "safe" does not'
@@ -95,13 +99,14 @@ def _closed(system: System, transform: Resolvent, detect: bool, limit: int) -> A
     return AnalyticSolver(transform.part, "closed", steps, warnings)
 
 
-def _branch_step(system: System, transform: Resolvent, branch: Branch) -> Step:
+def _branch_step(system: System, transform: Resolvent, branch: Branch, safe: Step | None) -> Step:
     if branch.entries is None:
-        return _safe_step(system, transform)
+        assert safe
+        return safe
     step, helpers = Name(system.model.options.output_timestep_symbol), Helpers()
-    differences = Differences(transform.factors, step, helpers)
+    differences = Differences(branch.factors, step, helpers)
     values = {
-        position: closed_expr(entry, transform.factors, differences, step)
+        position: closed_expr(entry, branch.factors, differences, step)
         for position, entry in branch.entries.items()
         if entry.coefficients
     }
@@ -111,7 +116,8 @@ def _branch_step(system: System, transform: Resolvent, branch: Branch) -> Step:
 def _step(system: System, part: LinearPart, values: Mapping[Position, Expr], helpers: Helpers) -> Step:
     prefix = system.model.options.propagators_prefix + "__"
     taken = {*system.model.used_names, *system.model.parameters, *system.variables}
-    propagators, values = helpers.finish(values, _free_prefix(prefix, taken))
+    # Helpers carry a state's name: NESTML's compartmental generator puts the results of several calls in one scope.
+    propagators, values = helpers.finish(values, _free_prefix(prefix, taken), "_" + next(iter(part.forms), ""))
     terms: dict[str, list[Expr]] = {state: [] for state in part.forms}
     for (row, column, integral), value in values.items():
         name = f"{prefix}{row}__{column}" + "__integral" * integral

@@ -45,6 +45,8 @@ def split_quadratic(rate: Poly, determinant: Poly) -> list[Factor]:
     discriminant = (rate * rate - determinant).expanded()
     if not discriminant:
         return [Factor(rate)] * 2
+    if not determinant:
+        return [Factor(rate * 2), Factor(Poly())]
     if len(discriminant.terms) > 1 or any(power % 2 for _, power in discriminant.atoms()):
         return [Factor(rate, determinant)]
     (size,) = discriminant.terms.values()

@@ -38,6 +38,7 @@ class Atom(str):
 
 Monomial: TypeAlias = tuple[tuple[Atom, int], ...]
 Scalar: TypeAlias = "Poly | int | Fraction"
+_UNIT: dict[Monomial, int] = {(): 1}
 
 
 class Poly:
@@ -90,6 +91,10 @@ class Poly:
 
     def __mul__(self, other: Scalar) -> "Poly":
         right = Poly.of(other).terms
+        if right == _UNIT:
+            return self
+        if self.terms == _UNIT:
+            return Poly.of(other)
         if len(self.terms) * len(right) > _MAX_PRODUCT_TERMS:
             raise TooLarge("the expression is too large to expand")
         return Poly((_times(m, n), a * b) for m, a in self.terms.items() for n, b in right.items())
@@ -119,6 +124,11 @@ class Poly:
     def atoms(self) -> Iterator[tuple[Atom, int]]:
         return (pair for monomial in self.terms for pair in monomial)
 
+    def inverted(self) -> "Poly":
+        """The reciprocal of one term, with its brackets left closed."""
+        ((monomial, coefficient),) = self.terms.items()
+        return Poly.monomial(((atom, -power) for atom, power in monomial), 1 / coefficient)
+
     def leads_negative(self) -> bool:
         """A sign that flips under negation and ignores the order of terms."""
         return bool(self) and self.terms[min(self.terms, key=lambda monomial: (not monomial, monomial))] < 0
@@ -141,7 +151,7 @@ class Poly:
         if len(self.terms) < 2:
             return self
         factor = self.common_factor(clear_denominators=clear_denominators)
-        rest = self * _inverse(factor)
+        rest = self * factor.inverted()
         if rest.leads_negative():
             factor, rest = -factor, -rest
         rest = Poly(sorted(rest.terms.items(), key=lambda term: (term[1] < 0, not term[0], term[0])))
@@ -170,20 +180,20 @@ class Poly:
         """The polynomial that gives `self` when multiplied by `divisor`, if there is one."""
         if not self or len(divisor.terms) == 1:
             return self / divisor
-        shift, divisor_shift = (_inverse(x.common_factor(clear_denominators=True)) for x in (self, divisor))
+        shift, divisor_shift = (x.common_factor(clear_denominators=True).inverted() for x in (self, divisor))
         rest, divisor = self * shift, divisor * divisor_shift
         order = sorted(dict([*rest.atoms(), *divisor.atoms()]))
 
         def leading(poly: Poly) -> Poly:
             return Poly([max(poly.terms.items(), key=lambda term: [dict(term[0]).get(atom, 0) for atom in order])])
 
-        scale, parts = _inverse(leading(divisor)), []
+        scale, parts = leading(divisor).inverted(), []
         while rest:
             parts.append(leading(rest) * scale)
             if any(power < 0 for _, power in parts[-1].atoms()):
                 return None
             rest -= parts[-1] * divisor
-        return Poly.sum(parts) * divisor_shift * _inverse(shift)
+        return Poly.sum(parts) * divisor_shift * shift.inverted()
 
     def to_expr(self, times: Expr | None = None) -> Expr:
         """With shared factors pulled out. `times` goes in front of any division: -h/tau."""
@@ -192,7 +202,7 @@ class Poly:
         factor = self.common_factor()
         if all(coefficient < 0 for coefficient in self.terms.values()):
             factor = -factor
-        terms = sorted((self * _inverse(factor)).terms.items(), key=lambda term: term[1] < 0)
+        terms = sorted((self * factor.inverted()).terms.items(), key=lambda term: term[1] < 0)
         bracket = add(*(_term_expr(*term) for term in terms))
         return factor.to_expr(times * bracket if times else bracket)
 
@@ -204,11 +214,6 @@ def _times(left: Monomial, right: Monomial) -> Monomial:
     for atom, power in right:
         powers[atom] = powers.get(atom, 0) + power
     return tuple(sorted(pair for pair in powers.items() if pair[1]))
-
-
-def _inverse(term: Poly) -> Poly:
-    ((monomial, coefficient),) = term.terms.items()
-    return Poly.monomial(((atom, -power) for atom, power in monomial), 1 / coefficient)
 
 
 def _term_expr(monomial: Monomial, coefficient: Fraction, times: Expr | None = None) -> Expr:
