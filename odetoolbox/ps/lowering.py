@@ -143,7 +143,7 @@ class _Lowering:
         return _form(self.add(Series("select", (test, self.series(a), self.series(b)))))
 
     def ratio(self, factors: tuple[Expr, ...]) -> Poly:
-        above, below = [], []
+        above, below = list[Poly](), list[Poly]()
         for factor in factors:
             match factor:
                 case Apply("/", (Apply("exprel", (x,)),)) if self.varies(x):

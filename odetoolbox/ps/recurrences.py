@@ -41,7 +41,7 @@ class Table:
 
     def _inner_sums(self, indices: Sequence[int], k: Value) -> Values:
         """The terms j = 1..k-1 of each sum."""
-        code, sums = self.code, {}
+        code, sums = self.code, Values()
         for first in range(0, len(indices), _SUMS_PER_LOOP):
             totals = {index: code.variable(code.real(0)) for index in indices[first : first + _SUMS_PER_LOOP]}
             weight = code.variable(code.real(0))

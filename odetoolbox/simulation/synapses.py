@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ _DRAWS = 2**18  # at a time
 
 class Arrivals(NamedTuple):
     times: Array
-    cells: Array
+    cells: NDArray[Any]
     variables: Array
     amounts: Array
 

@@ -1,0 +1,62 @@
+import math
+
+import numpy as np
+import pytest
+from ps_models import EXAMPLES, model
+
+from odetoolbox import simulate
+
+
+@pytest.mark.parametrize(("name", "backend"), [("izhikevich", "ps"), ("hodgkin_huxley", "ps"), ("izhikevich", "bs")])
+def test_a_cell_does_not_depend_on_its_lane_or_the_threads(name, backend):
+    currents = np.linspace(20, 400, 37)
+
+    def voltages(values, threads):
+        options = {"backend": backend, "dt": 0.25 if backend == "bs" else None, "threads": threads}
+        return simulate(EXAMPLES / f"{name}.json", 60, per_cell={"I": values}, **options).states["v"]
+
+    forward = voltages(currents, 1)
+    assert np.array_equal(forward, voltages(currents[::-1], 3)[::-1])
+    assert np.array_equal(forward[20:22], voltages(currents[20:22], 1))
+
+
+def test_a_cell_that_diverges_spoils_no_other():
+    trace = simulate(model(("y' = a*y**2", 1)), 2, per_cell={"a": [-1, 1, 0.25]}, sample=0.4)
+    assert [(f["cell"], f["variable"]) for f in trace.statistics["failures"]] == [(1, "y")]
+    assert trace.states["y"][[0, 2]] == pytest.approx(1 / (1 - np.outer([-1, 0.25], trace.t)), rel=1e-14)
+    assert np.isnan(trace.states["y"][1]).tolist() == [False] * 3 + [True] * 3
+
+
+def test_values_per_cell_reach_derived_parameters_and_bounds():
+    source = {
+        "dynamics": [{"expression": "v' = rate", "initial_value": 0, "upper_bound": 10}],
+        "parameters": {"rate": "2*a", "a": 7},
+        "population": {"size": 3, "parameters": {"a": {"range": [1, 2]}}, "initial_values": {"v": [0, 1, 6]}},
+    }
+    trace = simulate(source, 3.5)
+    assert trace.spikes["cell"].tolist()[:2] == [2, 2]
+    assert trace.states["v"][:, -1] == pytest.approx([7, 2.5, 8])
+
+
+def test_distributions_follow_the_seed():
+    def drawn(seed):
+        options = {"cells": 2000, "per_cell": {"a": {"normal": [5, 2]}}, "record_cells": range(2000), "sample": 1}
+        return simulate(model(("y' = a", 0)), 1, seed=seed, **options).states["y"][:, -1]
+
+    first = drawn(1)
+    assert (first.mean(), first.std()) == pytest.approx((5, 2), abs=0.15)
+    assert np.array_equal(first, drawn(1))
+    assert not np.array_equal(first, drawn(2))
+
+
+def test_a_parameter_changes_at_its_time():
+    source = model(("y' = a - y", 0), parameters={"a": 1}, changes=[{"time": 0.7, "parameters": {"a": 0}}])
+    assert simulate(source, 2).states["y"][-1] == pytest.approx(-math.expm1(-0.7) * math.exp(-1.3), rel=1e-15)
+
+
+def test_an_interrupt_ends_a_long_run():
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(EXAMPLES / "izhikevich.json", 1e9, cells=64, threads=2, progress=interrupt)
