@@ -2,7 +2,7 @@ PYTHON ?= python3
 MODEL ?= examples/iaf_cond_alpha.json
 BIN := .venv/bin
 
-.PHONY: run test clean
+.PHONY: run test test-nestml clean
 
 run: .venv/.installed
 	@$(BIN)/ode-analyzer $(MODEL)
@@ -12,6 +12,10 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+# Needs g++ and the headers of GSL, Boost and libltdl. The default options would leave tests/nestml out.
+test-nestml: .venv-nestml/.installed
+	.venv-nestml/bin/pytest -q -o addopts=--import-mode=importlib tests/nestml
 
 clean:
 	rm -rf .venv .venv-* build *.egg-info
@@ -26,3 +30,8 @@ clean:
 	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[dev]"
 	@touch $@ .venv/.installed
+
+.venv-nestml/.installed: pyproject.toml
+	@test -x .venv-nestml/bin/python || $(PYTHON) -m venv .venv-nestml
+	.venv-nestml/bin/pip install -q -e . "nestml>=9,<10" "nest-simulator>=3.10,<3.11" pytest
+	@touch $@

@@ -1,0 +1,78 @@
+"""NESTML, g++ and NEST, driven from outside: a model file in, a recorded trace out."""
+
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import nest
+import numpy as np
+from pynestml.frontend import pynestml_frontend
+
+SHIPPED = Path(sys.prefix) / "models"
+OURS = Path(__file__).parent / "models"
+STEP = 0.1
+
+
+def generate(sources, folder, platform="nest", **options):
+    """Write the C++ of a module that is named after `folder`."""
+    # NESTML's own build asks nest-config, which in the wheel describes the machine that built it.
+    with mock.patch.object(pynestml_frontend, "builder_from_target_name", lambda _, options=None: (None, options)):
+        pynestml_frontend.generate_target(
+            [str(source) for source in sources],
+            platform,
+            target_path=str(folder),
+            module_name=_module(folder),
+            logging_level="ERROR",
+            codegen_opts={"nest_version": "v" + nest.__version__.lstrip("v"), **options},
+        )
+    # NESTML logs a model that it rejects, and goes on with the others.
+    if missing := [source.stem for source in sources if not any(folder.glob(f"{source.stem}*.h"))]:
+        raise RuntimeError(f"NESTML wrote no code for {', '.join(missing)}")
+
+
+def shipped_models():
+    return sorted(SHIPPED.glob("*/*.nestml"))
+
+
+def generate_shipped(source, folder):
+    is_synapse = source.parent.name == "synapses"
+    generate([source], folder, **({"weight_variable": {source.stem: "w"}} if is_synapse else {}))
+
+
+def _module(folder):
+    return f"{folder.name}module"
+
+
+def build(folder, flags=("-O0",)):
+    """Compile what `generate` wrote, with the language standard and string ABI of NEST's wheel."""
+    library = folder / f"{_module(folder)}.so"
+    wheel = ["-std=c++20", "-fopenmp", "-D_GLIBCXX_USE_CXX11_ABI=0", f"-I{Path(nest.__file__).parent}/include/nest"]
+    sources = sorted(folder.glob("*.cpp"))
+    subprocess.run(
+        ["g++", *wheel, *flags, "-w", "-shared", "-fPIC", *sources, "-lgsl", "-lgslcblas", "-o", library], check=True
+    )
+    return library
+
+
+def create(library, model, parameters=None):
+    """One cell in a fresh kernel."""
+    nest.ResetKernel()
+    nest.verbosity = nest.VerbosityLevel.ERROR
+    nest.resolution = STEP
+    nest.Install(str(library))
+    return nest.Create(model, params=parameters)
+
+
+def send(cell, arrivals, **synapse):
+    """Spikes that reach the cell at the given times."""
+    source = nest.Create("spike_generator", params={"spike_times": [time - 1.0 for time in arrivals]})
+    nest.Connect(source, cell, syn_spec={"delay": 1.0, **synapse})
+
+
+def record(cell, names, duration=60.0):
+    """Simulate, and return `times` and each of `names` at every step."""
+    meter = nest.Create("multimeter", params={"record_from": names, "interval": STEP})
+    nest.Connect(meter, cell)
+    nest.Simulate(duration)
+    return {name: np.array(meter.events[name]) for name in ["times", *names]}
