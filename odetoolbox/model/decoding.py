@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from odetoolbox.errors import MalformedInputException, shorten
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _BLANKS = "\u00a0\u1680\u2000-\u200f\u2028\u2029\u202f\u205f\u2060\u3000\ufeff\x0b\x0c\x1a"
-_IGNORED = re.compile(rf"({_STRING}|\"[^\n]*)|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)|[{_BLANKS}]", re.DOTALL)
+_IGNORED = re.compile(rf"({_STRING}|\"[^\n]*)|(?://|#|```)[^\n]*|/\*.*?(?:\*/|\Z)|[{_BLANKS}]", re.DOTALL)
 _TRAILING_COMMA = re.compile(rf"({_STRING}|\"[^\n]*|[\[{{,]\s*+,)|,(?=\s*+[\]}}])")
 _STRUCTURE = re.compile(rf"{_STRING}|[\[\]{{}},:]|[^\s\[\]{{}},:\"]+")
 
@@ -41,6 +42,10 @@ def _decode(data: bytes) -> tuple[str, list[str]]:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise MalformedInputException(f"not valid {encoding} text, at byte {error.start}") from None
+    # Half of a Japanese character can be a backslash, which would break the string that it is in.
+    with suppress(UnicodeDecodeError):
+        if re.search("[\u3041-\u30ff]", text := data.decode("cp932")):
+            return text, ["the file is not UTF-8, and was read as Shift JIS"]
     # A Western accent sits among ASCII letters and a Greek letter does not. Either way it only spells a name.
     letters = rb"[\xc0-\xff]"
     greek = re.search(letters, data) and not re.search(rb"[A-Za-z]%b|%b[A-Za-z]" % (letters, letters), data)
