@@ -115,7 +115,7 @@ class _Job:
         if isinstance(source, ModelFile):
             findings = [replace(finding, line=line_of(source.text, finding.place)) for finding in findings]
             findings.sort(key=lambda finding: finding.line or 0)
-        passed = not any(self.strict or finding.severity == "error" for finding in findings)
+        passed = not any(f.severity == "error" or (self.strict and f.severity == "warning") for f in findings)
         return ModelReport(item.name, passed, tuple(solver["solver"] for solver in result), tuple(findings))
 
     def solver_findings(self, analysis: Analysis) -> Iterator[Finding]:

@@ -11,7 +11,8 @@ from typing import TypeAlias
 
 Matrix: TypeAlias = dict[str, dict[str, Decimal]]
 
-_CONTEXT = Context(prec=60, Emax=MAX_EMAX, Emin=MIN_EMIN)
+# Each squaring doubles the rounding error, and a norm of up to _HUGE takes some 340 of them.
+_CONTEXT = Context(prec=150, Emax=MAX_EMAX, Emin=MIN_EMIN)
 _TERMS = 10
 _EXTRA_SQUARINGS = 8  # the series starts from a norm of 2**-8, so it is cut off at 1e-34
 _MAX_PRODUCTS = 3_000_000  # in one product of matrices

@@ -20,6 +20,7 @@ SEVERITIES = {
     "changed-verdict": "warning",
     "unverified": "warning",
     "analysis-warning": "warning",
+    "untested-condition": "note",
 }
 
 

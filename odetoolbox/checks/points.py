@@ -42,9 +42,13 @@ def satisfying(test: Expr, label: str, start: Point, calculator: Calculator) -> 
     equalities = [node for node in walk(test) if operator_of(node) == "=="]
     candidates = product(*(sorted(equality.names) for equality in equalities))
     distinct = (names for names in islice(candidates, _ATTEMPTS**2) if len(set(names)) == len(names))
-    for unknowns in islice(distinct, _ATTEMPTS):
+    zeros = {name: MP.zero for equality in equalities for name in equality.names}  # for a**2 + b**2 == 0
+    for unknowns in (*islice(distinct, _ATTEMPTS), ()):
         try:
-            values = {**start.values, **_solved(equalities, unknowns, start.values, calculator)}
+            values = {
+                **start.values,
+                **(_solved(equalities, unknowns, start.values, calculator) if unknowns else zeros),
+            }
             if calculator.value(test, values):
                 yield Point(f"where {label}", values)
         except (Undefined, ArithmeticError, ValueError, TypeError):  # mpmath's ways to say that it found no root
@@ -57,7 +61,5 @@ def _solved(equalities: list[Expr], unknowns: tuple[str, ...], start: Values, ca
         sides = ([calculator.value(side, values) for side in children(equality)] for equality in equalities)
         return [left - right for left, right in sides]
 
-    if not unknowns:
-        return {}
     roots = MP.findroot(residuals, [start[name] for name in unknowns], solver="mdnewton", maxsteps=40, verify=False)
     return {name: MP.chop(root, abs(start[name]) * 1e-40) for name, root in zip(unknowns, roots)}

@@ -12,6 +12,7 @@ from odetoolbox.expressions.tree import Expr
 from odetoolbox.system import System
 
 CONSTANT = "1"  # the column of constant terms; no variable can have this name
+_MAX_BITS = 4000  # a coefficient that is far outside the range of doubles counts as having no value
 _PROBES = (1, -1, 1000, -1000)  # states at which an equation must be the same straight line
 
 
@@ -30,7 +31,7 @@ def linear_matrix(
     matrix: Matrix = {CONSTANT: {}}
     for state in states:
         right = system.derivatives[state]
-        calculator.value(right, values)  # with no value here, the parameters are at fault and not the result
+        _finite(calculator.value(right, values))  # with no value here, the parameters are at fault, not the result
         try:
             row = _row(right, sorted(right.names.intersection(states)), values, calculator)
             straight = all(_on_line(right, row, system, values, size, calculator, generator) for size in _PROBES)
@@ -38,16 +39,21 @@ def linear_matrix(
             straight = False
         if not straight:
             raise Mismatch(state, f'"{state}" is solved exactly, but is not linear in the exact variables alone')
-        if not all(map(MP.isfinite, row.values())):
+        if any(entry and abs(MP.mag(entry)) > _MAX_BITS for entry in row.values()):
             raise Undefined
         matrix[state] = {name: Decimal(MP.nstr(entry, 50)) for name, entry in row.items() if entry}
     return matrix
 
 
+def _finite(value: Any) -> Any:
+    if not MP.isfinite(value):
+        raise Undefined
+    return value
+
+
 def _row(right: Expr, columns: list[str], values: Values, calculator: Calculator) -> dict[str, Any]:
     origin = {name: MP.zero if name in columns else values[name] for name in right.names}
-    if not MP.isfinite(constant := calculator.value(right, origin)):
-        return {CONSTANT: constant}
+    constant = _finite(calculator.value(right, origin))
     row = {CONSTANT: MP.chop(constant, NOISE * calculator.magnitude(right, origin))}
     for name in columns:
         unit = origin | {name: MP.one}
@@ -68,7 +74,7 @@ def _on_line(
     probe |= {name: size * draw(generator) for name in sorted(right.names & system.variables)}
     line = MP.fsum(entry * probe.get(name, 1) for name, entry in row.items())
     value = calculator.value(right, probe)
-    return not MP.isfinite(line) or abs(value - line) <= NOISE**0.5 * calculator.magnitude(right, probe)
+    return abs(value - line) <= NOISE**0.5 * calculator.magnitude(right, probe)
 
 
 def time_scales(matrix: Matrix) -> tuple[Decimal, Decimal]:
@@ -86,12 +92,11 @@ def kernel_start(system: System, name: str, values: Values, calculator: Calculat
     ode, order = system.derivatives[chain[-1]], len(chain)
     coefficients = _row(ode, list(chain), values, calculator)
     rate = max(abs(coefficients[state]) ** (MP.one / (order - k)) for k, state in enumerate(chain)) or MP.one
-    if not MP.isfinite(rate):
-        raise Undefined
+    _finite(rate)
 
     def derivatives(time: Any) -> list[Any]:
         def at(offset: Any) -> Any:
-            return calculator.value(function, {**values, system.time: time + offset / rate})
+            return _finite(calculator.value(function, {**values, system.time: time + offset / rate}))
 
         return list(MP.diffs(at, 0, order, direction=1))  # with respect to rate*t, so they are of one size
 

@@ -41,22 +41,24 @@ def verify(system: System, result: Any, stored: str = "") -> list[Finding]:
     start = default_point(model, {*model.used_names, *model.parameters, *system.variables}, calculator, generator)
     trial = _Trial(system, calculator, calculator.with_complex_numbers() if stored else calculator, generator)
     code, subject = ("stale-result", stored) if stored else ("wrong-result", "the result")
-    findings = []
-    for claim in (None, *claims):
+    findings: list[Finding] = []
+
+    def misfit(error: Mismatch) -> Finding:
+        equation = system.equation_of.get(error.state)
+        place = equation.place if equation else f"parameters.{error.state}" if error.state else ""
+        return Finding(code, f"{subject} does not fit the model: {error}", place)
+
+    try:
+        _compare_states(system, claims)
+    except Mismatch as error:
+        return [misfit(error)]
+    for claim in claims:
         try:
-            if claim is None:
-                _compare_states(system, claims)
-                continue
             _compare_parameters(system, claim)
-            gaps = list(trial.run(claim, start))
-            findings += [Finding("unverified", f"{subject} could not be verified: {gap}") for gap in gaps]
+            findings += trial.run(claim, start, subject)
         except Mismatch as error:
-            equation = system.equation_of.get(error.state)
-            place = equation.place if equation else f"parameters.{error.state}" if error.state else ""
-            findings.append(Finding(code, f"{subject} does not fit the model: {error}", place))
-            if claim is None:
-                break
-    return findings
+            findings.append(misfit(error))
+    return list(dict.fromkeys(findings))  # both solvers repeat the parameters
 
 
 def _compare_states(system: System, claims: Sequence[Claim]) -> None:
@@ -92,7 +94,7 @@ class _Trial:
     calculator: Calculator  # for the result's
     generator: random.Random
 
-    def run(self, claim: Claim, start: Point) -> Iterator[str]:
+    def run(self, claim: Claim, start: Point, subject: str) -> Iterator[Finding]:
         """Raises Mismatch, and yields what could not be tested."""
         self.require_known_names(claim, start.values)
         # Propagators that are numbers hold for the default parameters alone.
@@ -100,13 +102,15 @@ class _Trial:
         try:
             untested = set(claim.states).intersection(*(self.at(claim, point) for point in (start, *others)))
             if untested:
-                yield f'the model gives "{min(untested)}" no value at any point that was tried'
+                cause = f'the model gives "{min(untested)}" no value at any point that was tried'
+                yield Finding("unverified", f"{subject} could not be verified: {cause}")
             for case in claim.cases if others and not untested else ():
                 points = satisfying(case.test, case.label, others[0], self.truth) if case.test else None
                 if points is not None and all(self.at(claim, point) for point in points):
-                    yield f"no parameters were found for which {shorten(case.label)}"
+                    message = f"{subject} has a case that no real parameters were found for: {shorten(case.label)}"
+                    yield Finding("untested-condition", message)
         except TooCostly:
-            yield "its matrix is too large, or too extreme, for the reference method"
+            yield Finding("unverified", f"{subject} could not be verified: its matrix is too large, or too extreme")
 
     def require_known_names(self, claim: Claim, values: Values) -> None:
         known = {*values, *(["I"] if self.calculator is not self.truth else [])}

@@ -1,0 +1,135 @@
+import json
+
+import pytest
+from results import dynamics
+
+import odetoolbox
+from odetoolbox import MalformedInputException
+
+DECAY = dynamics("x' = -x/tau", tau=2)
+STIFF = dynamics("y' = -1000*y + z**2", "z' = -z**3") | {"options": {"sim_time": 5}}
+MILD = dynamics("z' = -z**3") | {"options": {"sim_time": 5}}
+
+
+def findings(model, **options):
+    (report,) = odetoolbox.check(model, **{"disable_stiffness_check": True} | options).models
+    return [(finding.code, finding.place) for finding in report.findings]
+
+
+def cascade(tau):
+    return dynamics("s' = -s/a", "u' = s - u/b", a=10, b=tau)
+
+
+@pytest.mark.parametrize(
+    ("model", "code", "place"),
+    [
+        (dynamics("x' = -x", a=1), "unused-parameter", "parameters.a"),
+        (dynamics("x' = -x/a"), "valueless-parameter", "dynamics[0]"),
+        (dynamics("x' = -x/a", a="steps(2)"), "valueless-parameter", "parameters.a"),
+        (dynamics("x' = -x/a", a="2*b"), "valueless-parameter", "parameters.a"),
+        (dynamics("x' = -x/a", a=0), "singular-defaults", "dynamics[0]"),
+        (cascade(10), "singular-defaults", "parameters"),
+        (cascade(10.000001), "near-singular-defaults", "parameters"),
+        (dynamics("v' = (v + a)/(1 - exp(-(v + b)/10))", a=40, b=40), "zero-over-zero", "dynamics[0]"),
+        (dynamics("y' = -y", "x' = a*x", a=0.1), "unstable", "dynamics[1]"),
+        (dynamics("x' = 2*y - x", "y' = 2*x - y"), "unstable", "dynamics[0]"),
+        (dynamics("g = exp(t)*sin(t)"), "unstable", "dynamics[0]"),
+        (dynamics("x' = -a*x", a="x"), "analysis-warning", ""),
+        (dynamics("x' = sqrt(-1 - a**2)*x", a=1), "unverified", ""),
+        (dynamics("x' = ("), "invalid-model", "dynamics[0].expression"),
+    ],
+)
+def test_finding(model, code, place):
+    assert findings(model).count((code, place)) == 1
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        cascade(2),
+        dynamics("x' = -x/a", a="2*b", b=1),
+        dynamics("x' = I - x", I="sin(t)"),
+        dynamics("x'' = -x"),
+        dynamics("g = t**3*cos(t)"),
+        dynamics("x' = y - x", "y' = x - y"),
+        dynamics("v' = (v + a)/(1 - exp(-(v + b)/10))", a=40, b=41),
+        dynamics("v' = 1/exprel(-v)"),
+        dynamics("x' = -x", N="2*M", M=2) | {"population": {"size": "N"}},
+        dynamics("x' = I - x") | {"population": {"size": 2, "parameters": {"I": [1, 2]}}},
+    ],
+)
+def test_no_finding(model):
+    assert findings(model) == []
+
+
+def test_only_strict_fails_on_a_warning():
+    assert odetoolbox.check(cascade(10))
+    assert not odetoolbox.check(cascade(10), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "expect", "codes"),
+    [
+        (STIFF, None, ["stiff"]),
+        (STIFF, "implicit", []),
+        (STIFF, "explicit", ["unexpected-solver", "stiff"]),
+        (MILD, "explicit", []),
+        (MILD, "analytical", ["unexpected-solver"]),
+        (DECAY, "analytical", []),
+        (DECAY, "explicit", ["unexpected-solver"]),
+    ],
+)
+def test_solver(model, expect, codes):
+    assert [code for code, _ in findings(model, expect=expect, disable_stiffness_check=False)] == codes
+
+
+def test_a_stored_verdict_that_has_changed():
+    stored = odetoolbox.analysis(MILD)
+    stored[0]["solver"] = "numeric-implicit"
+    assert findings(MILD, against=stored, disable_stiffness_check=False) == [("changed-verdict", "")]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_every_file_of_a_folder_is_reported(tmp_path, jobs):
+    good = json.dumps(DECAY)
+    for name, text in {"a.json": "{", "b.json": good, "b_result.json": "[]", "c/d.json": good, ".e/f.json": ""}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    report = odetoolbox.check([tmp_path, tmp_path / "b.json", tmp_path / "absent.json", DECAY], jobs=jobs)
+    assert [(model.source.removeprefix(f"{tmp_path}/"), model.passed) for model in report.models] == [
+        ("a.json", False),
+        ("b.json", True),
+        ("c/d.json", True),
+        ("absent.json", False),
+        ("model 4", True),
+    ]
+
+
+def test_an_empty_folder_fails(tmp_path):
+    assert findings(tmp_path) == [("invalid-model", "")]
+
+
+def test_a_fault_of_ours_is_reported_and_the_rest_go_on(monkeypatch):
+    monkeypatch.setattr("odetoolbox.checker.verify", lambda system, result: [] if "x" in system.states else 1 / 0)
+    report = odetoolbox.check([dynamics("y' = -y"), DECAY], jobs=1)
+    assert [[finding.code for finding in model.findings] for model in report.models] == [["internal-error"], []]
+
+
+def test_a_wrong_result_of_our_own_is_caught(monkeypatch):
+    monkeypatch.setattr("odetoolbox.analyzer._derivative", lambda *_: "-z**2")
+    assert findings(MILD) == [("wrong-result", "dynamics[0]")]
+
+
+def test_a_wrong_ode_for_a_kernel_is_caught(monkeypatch):
+    from odetoolbox.shapes import find_shape
+
+    monkeypatch.setattr("odetoolbox.system.find_shape", lambda function, time: find_shape(function**2, time))
+    assert findings(dynamics("g = exp(-t)")) == [("wrong-result", "dynamics[0]")]
+
+
+@pytest.mark.parametrize(
+    "options", [{"expect": "exact"}, {"expect": "implicit", "disable_stiffness_check": True}, {"against": []}]
+)
+def test_arguments_that_make_no_sense(options):
+    with pytest.raises(MalformedInputException):
+        odetoolbox.check([DECAY, DECAY], **options)
