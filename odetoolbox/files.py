@@ -10,6 +10,12 @@ from typing import BinaryIO
 from odetoolbox.errors import OdeToolboxError
 
 
+def require_folder(path: str) -> None:
+    """Finds a mistyped path before a long run, and not after it."""
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise OdeToolboxError("cannot be written: there is no such folder", place=path)
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """The file takes its new content only if the block ends without an error."""

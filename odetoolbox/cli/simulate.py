@@ -10,6 +10,7 @@ import click
 from odetoolbox.backends import BACKENDS
 from odetoolbox.cli import options
 from odetoolbox.cli.output import progress_bar
+from odetoolbox.files import require_folder
 
 
 def _per_cell(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
@@ -39,7 +40,10 @@ def _cells(context: click.Context, option: click.Parameter, given: str | None) -
 @click.option("--sample", type=options.POSITIVE, metavar="S", help="Time between samples (default T/1000).")
 @click.option("--dt", type=options.POSITIVE, metavar="H", help="The step of ps, rk4 and bs; the longest of the others.")
 @click.option(
-    "--tolerance", type=click.FloatRange(0, 1, max_open=True), help="For ps and bs, default 0: full precision."
+    "--tolerance",
+    type=click.FloatRange(0, 1, max_open=True),
+    metavar="TOL",
+    help="Default 1e-6; for ps and bs 0, which is full precision.",
 )
 @options.parameters
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Override the option random_seed.")
@@ -65,6 +69,8 @@ def simulate(model: str, record: tuple[str, ...], output: str | None, plot: str 
 
     if plot:
         plots.require(plot)
+    for path in filter(None, (output, plot)):
+        require_folder(path)
     names = [name.strip() for group in record for name in group.split(",")] or None
     with progress_bar("simulating") as progress:
         trace = simulator.simulate(model, record=names, progress=progress, **given)

@@ -97,7 +97,8 @@ class _Driver:
         self.jumps = [[(name, estimate(jump, {})) for name, jump in train.jumps.items()] for train in trains]
         arrivals = [(t, i) for i, train in enumerate(trains) for t in train.times.tolist()]
         # A step that ends on the centre of a smooth pulse such as exp(-(t - 50)**2) cannot leap over it.
-        sums = [node for right in instance.derivatives.values() for node in walk(right) if operator_of(node) == "+"]
+        parts = (node for root in (*instance.derivatives.values(), *self.watch.guards) for node in walk(root))
+        sums = [node for node in parts if operator_of(node) == "+"]
         stops = [(t, -1) for t in _zeros([*self.watch.guards, *sums], instance.system.time)]
         self.arrivals = sorted(arrivals + stops, reverse=True)
         self.watches_exact = any(guard.names & set(stepper.exact.states) for guard in self.watch.guards)

@@ -142,16 +142,3 @@ def _bounds(instance: Instance, initial: Mapping[str, Expr]) -> list[Trigger]:
             reset = {equation.name: initial[equation.name]}
             triggers.append(Trigger(guard, start == 0, reset, sign > 0, equation.place))
     return triggers
-
-
-def switches(expr: Expr) -> list[Expr]:
-    """Where the expression has a kink or a jump: at the zeros of these, or for a floor, where it changes."""
-    found = []
-    for node in walk(expr):
-        if not isinstance(node, Apply):
-            continue
-        if node.op in ("<", "<=", ">", ">=", "min", "max"):
-            found += [a - b for i, a in enumerate(node.args) for b in node.args[i + 1 :]]
-        elif node.op in ("abs", "floor"):
-            found.append(node.args[0] if node.op == "abs" else node)
-    return found

@@ -45,3 +45,8 @@ def test_a_failed_run_leaves_the_output_whole(tmp_path, name):
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("standard input: at t = 0.709782713, x blows up")
     assert (output.read_text(), list(tmp_path.iterdir())) == ("old", [output])
+
+
+def test_a_missing_folder_is_found_before_the_run(tmp_path):
+    done = invoke(*RUN, "-o", tmp_path / "missing" / "run.csv", model=model({"x' = 1000*x": 1}))
+    assert (done.returncode, done.stderr.endswith("there is no such folder\n")) == (1, True)

@@ -189,3 +189,8 @@ def test_auto_takes_the_implicit_method_for_a_stiff_model():
 
 def test_dt_is_the_longest_step():
     assert run(model({"x' = 1": 0}), 1, "rk45", dt=0.01).statistics["steps"] >= 100
+
+
+def test_an_event_on_a_brief_smooth_pulse_fires():
+    document = model({"x' = 0": 0}, events=[{"when": "exp(-(t - 50)**2/1e-4) > exp(-1)"}])
+    assert run(document, 100, "rk45").spikes["time"] == pytest.approx([49.99])
