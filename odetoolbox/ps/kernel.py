@@ -23,6 +23,7 @@ _WORK_PER_CALL = 400_000  # passes times series: a few hundredths of a second
 _SPIKES_PER_CALL = 4096
 _SHORTEST_STEP = 1e-28  # of the run; the time is a sum of two doubles, with 32 digits
 _PATIENCE, _HOPELESS = 1e6, 2e9  # passes; give up after the first if the run would take the second
+_RUNAWAY = 1e15  # a slope times the length of the run; steps that vanish with less have met a singular point
 _ON_GRID = 1e-9  # of dt
 _NEGLIGIBLE = 1e-280  # a state below it becomes 0, since subnormal numbers are slow
 
@@ -75,7 +76,7 @@ def _offer(instant: Instant, settings: Settings, active: Value, stop: Value) -> 
     with code.when(active & ~finite):
         for i, right in enumerate(program.derivatives):
             cells[rows.CULPRIT].set(i, where=active & ~(abs(start[right]) < math.inf))
-        huge = reduce(Value.__or__, (~(abs(start[i]) < 1e30) for i in range(program.time)))
+        huge = reduce(Value.__or__, (~(abs(start[i]) < _RUNAWAY) for i in range(program.time)))
         cells.fail(active & ~finite & huge, "blow-up")
         cells.fail(active & ~finite, "no value")
     goal = cells[rows.NEXT_ARRIVAL].get().min(stop).min(instant.next_release())
@@ -133,8 +134,8 @@ def _advance(instant: Instant, offer: Offer, outcome: Outcome, goal: Value, time
         for i, right in enumerate(offer.program.derivatives):
             cells[rows.CULPRIT].set(i, where=(vanishing | slow) & (abs(offer.start[right]) > fastest))
             fastest = abs(offer.start[right]).max(fastest)
-        cells.fail(vanishing, "blow-up")
-        cells.fail(slow, "stalled")
+        cells.fail(vanishing & (fastest * settings.t_end > _RUNAWAY), "blow-up")
+        cells.fail(vanishing | slow, "stalled")
 
 
 def _compensated(high: Value, low: Value, change: Value) -> tuple[Value, Value]:

@@ -1,9 +1,10 @@
 """One Parker-Sochacki step.
 
-Orders are added until two in a row are below the tolerance, relative to each variable's size. Without a fixed
-step, the order stops at about -ln(tolerance)/2, which costs least (Jorba and Zou, 2005), and the step shrinks to
-fit. Small terms do not prove that all later ones are small: y' = t**5 starts with five zeros. So each step is
-checked at its end, where the series' slope must agree with the equations; if not, it is redone at a higher order.
+Orders are added until one is below the tolerance, relative to each variable's size. Without a fixed step it takes
+two in a row, since terms of a long step fall slowly; and the order stops at about -ln(tolerance)/2, which costs
+least (Jorba and Zou, 2005), and the step shrinks to fit. A small term does not prove that all later ones are small:
+y' = t**5 starts with five zeros. So each step is checked at its end, where the series' slope must agree with the
+equations; if it does not, the step is redone at a higher order.
 """
 
 import math
@@ -22,6 +23,7 @@ from odetoolbox.ps.values import EPSILON, magnitudes, values_at
 
 _LEAST_ORDER = "least_order"  # a row: raised after a step fails the check at its end
 _LEAST_SHARE = 0.25  # a step that shrinks further is redone, since sizes were judged at this share
+_EXTRA_ORDERS = 3
 _GROWTH = 1.6  # offered over taken
 _DIVERGING_FROM, _DIVERGING_SIZE = 32, 16  # a series that still has terms this large at this order is given up
 _CANCELLATION = 16  # terms may be this much larger than their sum
@@ -107,7 +109,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     """Fill the table. The states run one order ahead of the other series."""
     offer, program, code = table.offer, table.program, table.code
     states, length = range(program.time), offer.length
-    cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + 3)
+    cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + _EXTRA_ORDERS)
     least = offer.cells[_LEAST_ORDER].get()
     first = [offer.active.where(offer.gated(i, offer.start[program.derivatives[i]]) * length, 0) for i in states]
     current = [code.variable(value) for value in (*first, length)]
@@ -145,7 +147,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
         for i, size in sizes.items():
             small &= ~(size > limits[i].get())  # NaN ends it too; the check at the end rejects that
             limits[i].set((size * weight.get()).max(limits[i].get()))
-        going.set(on & ~(small & was_small.get() & (order.get() >= least)))
+        going.set(on & ~((small & was_small.get() if cap else small) & (order.get() >= least)))
         was_small.set(small)
         if cap:
             with code.when(top.get().equals(cap)):

@@ -1,0 +1,86 @@
+"""The example network beside Brian 2 (`cpp_standalone`, RK4 at 0.1 ms), with the same synapses and currents.
+
+Spike-time errors are over the first 40 ms, against `bs` at its tightest tolerance: another method than either.
+"""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import COMMAND, EXAMPLES, hardware, peer_python, run_measured, table
+
+import odetoolbox
+from odetoolbox.model.reader import read_model
+from odetoolbox.simulation.instance import instantiate
+from odetoolbox.simulation.population import starting_values
+from odetoolbox.simulation.synapses import Synapses
+from odetoolbox.system import build_system
+
+MODEL = EXAMPLES / "izhikevich_network.json"
+SHORT = 40
+
+
+def export(path):
+    model = read_model(MODEL)
+    synapses = Synapses(instantiate(build_system(model)))
+    np.savez(
+        path,
+        parameters=json.dumps(json.loads(MODEL.read_text())["parameters"]),
+        currents=starting_values(model)["I"],
+        sources=np.repeat(np.arange(model.population.size), np.diff(synapses.first)),
+        targets=synapses.targets,
+        kinds=synapses.kinds,
+    )
+
+
+def spike_errors(spikes, reference):
+    """From each reference spike to the nearest of the same cell; the median and the greatest."""
+    pairs = zip(reference["time"], reference["cell"])
+    errors = [np.abs(spikes["time"][spikes["cell"] == cell] - t).min(initial=np.inf) for t, cell in pairs]
+    return f"{np.median(errors):.1e}, {np.max(errors):.1e}"
+
+
+def command(model, folder):
+    output = ["-o", str(folder / "ours.npz")]
+    return run_measured([COMMAND, "simulate", str(model), "--backend=ps", "--t-end=1000", "--threads=1", *output])
+
+
+def scaled(folder, factor):
+    """As many inputs per cell, and `factor` times the cells."""
+    model = json.loads(MODEL.read_text())
+    model["population"]["size"] *= factor
+    for connection in model["connections"]:
+        connection["probability"] /= factor
+        connection |= {key: [factor * cell for cell in connection[key]] for key in ("from", "to")}
+    (path := folder / "scaled.json").write_text(json.dumps(model))
+    return path
+
+
+def main(folder):
+    print(hardware(), "\n")
+    python = peer_python("brian", ["brian2", "numpy<2.3"])
+    export(folder / "network.npz")
+    theirs = run_measured([python, str(Path(__file__).with_name("brian_peer.py")), str(folder)])
+    peer, ours = json.loads(theirs.output), command(MODEL, folder)
+    runs = [odetoolbox.simulate(MODEL, 1000, backend="ps", threads=1) for _ in range(3)]
+    loop = min(run.seconds["loop"] for run in runs)
+    reference = odetoolbox.simulate(MODEL, SHORT, backend="bs", dt=0.125).spikes
+    errors = [spike_errors(spikes, reference) for spikes in (runs[0].spikes, dict(np.load(folder / "spikes.npz")))]
+    rows = [
+        ["loop, s", loop, peer["loop"], loop / peer["loop"]],
+        ["whole run, s", ours.seconds, theirs.seconds, ours.seconds / theirs.seconds],
+        [f"error of {len(reference['time'])} spikes, ms: median, greatest", *errors, ""],
+    ]
+    table(["", "ps", f"Brian {peer['version']}", "ratio"], rows)
+
+    path = scaled(folder, 10)
+    large, large_loop = command(path, folder), odetoolbox.simulate(path, 1000, backend="ps", threads=1).seconds["loop"]
+    sizes = {"loop, s": (loop, large_loop), "whole run, s": (ours.seconds, large.seconds)}
+    sizes["memory, MB"] = (ours.megabytes, large.megabytes)
+    table(["", "4000 cells", "40,000 cells", "ratio"], [[name, a, b, b / a] for name, (a, b) in sizes.items()])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
