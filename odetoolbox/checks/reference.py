@@ -74,7 +74,8 @@ def _on_line(
     probe |= {name: size * draw(generator) for name in sorted(right.names & system.variables)}
     line = MP.fsum(entry * probe.get(name, 1) for name, entry in row.items())
     value = calculator.value(right, probe)
-    return abs(value - line) <= NOISE**0.5 * calculator.magnitude(right, probe)
+    error = abs(value - line) / NOISE**0.5
+    return bool(error <= abs(line) or error <= calculator.magnitude(right, probe))
 
 
 def time_scales(matrix: Matrix) -> tuple[Decimal, Decimal]:

@@ -26,7 +26,7 @@ from odetoolbox.expressions.tree import Expr
 from odetoolbox.model.parameters import parameter_values
 from odetoolbox.system import System
 
-_NEARBY_POINTS = 2
+_NEARBY_ATTEMPTS = 4  # to find a point off the defaults where the model has a value
 _SPREADS = (0.01, -0.01, 0.1, -0.1, 0.3, -0.3, 0.7, -0.7, 2, -2, 10, -10, 100, -100)  # times each initial value
 _MAX_DOUBLINGS = 16  # from the shortest step that is tried to the longest
 
@@ -97,16 +97,20 @@ class _Trial:
     def run(self, claim: Claim, start: Point, subject: str) -> Iterator[Finding]:
         """Raises Mismatch, and yields what could not be tested."""
         self.require_known_names(claim, start.values)
-        # Propagators that are numbers hold for the default parameters alone.
-        others = [nearby(start, self.generator) for _ in range(0 if claim.resolution else _NEARBY_POINTS)]
         try:
-            untested = set(claim.states).intersection(*(self.at(claim, point) for point in (start, *others)))
+            untested, other = self.at(claim, start), start
+            # Propagators that are numbers hold for the default parameters alone.
+            for _ in range(0 if claim.resolution else _NEARBY_ATTEMPTS):
+                other = nearby(start, self.generator)
+                untested &= (missed := self.at(claim, other))
+                if not missed:
+                    break
             if untested:
                 cause = f'the model gives "{min(untested)}" no value at any point that was tried'
                 yield Finding("unverified", f"{subject} could not be verified: {cause}")
-            for case in claim.cases if others and not untested else ():
-                points = satisfying(case.test, case.label, others[0], self.truth) if case.test else None
-                if points is not None and all(self.at(claim, point) for point in points):
+                return
+            for case in claim.cases:
+                if case.test and all(self.at(claim, p) for p in satisfying(case.test, case.label, other, self.truth)):
                     message = f"{subject} has a case that no real parameters were found for: {shorten(case.label)}"
                     yield Finding("untested-condition", message)
         except TooCostly:
