@@ -19,7 +19,7 @@ UNSETTLED, RAPID, LAST_CROSSING, CULPRIT = "unsettled", "rapid", "last_crossing"
 # How far the stored side of a threshold is trusted against the sign of its guard, which rounding can upset.
 JUMPED, ORDINARY, JUST_CROSSED = -1, 0, 1
 RUNNING, PADDING = 0, -1  # a positive status is one more than an index into FAILURES
-FAILURES = ("blow-up", "no value", "endless", "stalled")
+FAILURES = ("blow-up", "no value", "endless", "sliding", "stalled")
 
 
 @dataclass

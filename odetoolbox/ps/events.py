@@ -132,7 +132,10 @@ class Instant:
         close = now - last.get() <= now.max(1e-3 * self.t_end) * ENDLESS_GAP
         rapid.set(close.where(rapid.get() + 1, 0), where=lanes)
         last.set(now, where=lanes)
-        cells.fail(lanes & (rapid.get() >= rapid_limit(self.program)), "endless")
+        stuck = lanes & (rapid.get() >= rapid_limit(self.program))
+        for index in self.program.triggers:
+            cells.fail(stuck & cells[rows.CULPRIT].get().equals(index), "endless")
+        cells.fail(stuck, "sliding")
 
     def next_release(self) -> Value:
         now, soonest = self.cells[rows.TIME].get(), self.cells.code.real(math.inf)

@@ -83,7 +83,7 @@ def test_more_spikes_than_one_buffer_holds():
     [
         (model(("y' = y**2", 1)), "at t = 1, y blows up"),
         (model(("y' = log(1 - t)", 0)), "at t = 1, "),
-        (model(("y' = Piecewise((-1, y > 0), (1, True))", 1)), "at t = 1, y crosses a threshold endlessly"),
+        (model(("y' = Piecewise((-1, y > 0), (1, True))", 1)), "at t = 1, y slides along a jump"),
         (model(("x' = v", 1), ("v' = -2", 0), events=[{"when": "x <= 0", "reset": {"v": "-v/2"}}]), "x crosses"),
         (model(("y' = -1e13*(y - cos(t))", 0)), "try an implicit backend"),
     ],
