@@ -1,7 +1,9 @@
 """`stiffness`: the verdict of the stiffness test, with its evidence."""
 
+import logging
 from typing import Any
 
+from odetoolbox import log
 from odetoolbox.errors import located
 from odetoolbox.model.numbers import read_whole
 from odetoolbox.model.reader import ModelSource, Overrides, read_model
@@ -32,6 +34,7 @@ def stiffness_report(
     with located("trials"):
         trials = read_whole(trials, 1)
     system = build_system(read_model(model, parameters, options))
+    log.report(system.model.source, logging.WARNING, system.model.warnings)
     with located(source=system.model.source):
         exact = ExactPart(system, system.states) if whole_system else ExactPart.where_possible(system)
         return run_test(instantiate(system), exact, trials) if exact.numeric else None

@@ -1,5 +1,6 @@
 """`sweep`: the stiffness test over a grid of parameters and options, as a lookup table."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from odetoolbox import log
 from odetoolbox.errors import MalformedInputException, OdeToolboxError, located, suggestion
 from odetoolbox.files import replacing
 from odetoolbox.model.numbers import read_whole
@@ -86,6 +88,7 @@ def _analyse(
     # A varied parameter is a plain number from the start, whatever the model defines it as.
     varied = {axis.name: axis.values[0] for axis in axes if axis.name not in NUMERIC_OPTIONS}
     system = build_system(read_model(source, {**(parameters or {}), **varied}, options))
+    log.report(system.model.source, logging.WARNING, system.model.warnings)
     with located(source=system.model.source):
         for axis in axes:
             is_used, place = axis.name in system.model.used_names, f"vary.{axis.name}"
