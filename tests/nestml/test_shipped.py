@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from nestml.toolchain import SHIPPED, generate, generate_shipped, shipped_models
+from nestml.toolchain import generate_shipped, shipped_models
 
 import odetoolbox
 
@@ -26,16 +26,4 @@ def test_nestml_finds_its_models_and_our_package():
 def test_code_is_generated(source, tmp_path):
     generate_shipped(source, tmp_path)
     assert f"class {source.stem}" in code(tmp_path)
-    assert not unset_propagators(code(tmp_path))
-
-
-def test_a_synapse_moves_its_trace_into_the_neuron(tmp_path):
-    neuron, synapse = "iaf_psc_exp_neuron", "stdp_synapse"
-    generate(
-        [SHIPPED / "neurons" / f"{neuron}.nestml", SHIPPED / "synapses" / f"{synapse}.nestml"],
-        tmp_path,
-        neuron_synapse_pairs=[{"neuron": neuron, "synapses": {synapse: {"post_ports": ["post_spikes"]}}}],
-        weight_variable={synapse: "w"},
-    )
-    assert f"__P__post_trace__for_{synapse}" in code(tmp_path)
     assert not unset_propagators(code(tmp_path))

@@ -1,5 +1,6 @@
 """NESTML, g++ and NEST, driven from outside: a model file in, a recorded trace out."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -36,8 +37,20 @@ def shipped_models():
 
 
 def generate_shipped(source, folder):
-    is_synapse = source.parent.name == "synapses"
-    generate([source], folder, **({"weight_variable": {source.stem: "w"}} if is_synapse else {}))
+    """A synapse that listens to its target can only be generated together with a neuron."""
+    sources, options = [source], {}
+    if source.parent.name == "synapses":
+        options["weight_variable"] = {source.stem: "w"}
+        ports = re.findall(r"^\s*(\w+)[^#\n]*<-", source.read_text(), flags=re.MULTILINE)
+        if "post_spikes" in ports:
+            wiring = {"post_ports": ["post_spikes"]}
+            if "dAP_trace" in ports:
+                wiring["post_ports"].append(("dAP_trace", "trace"))
+            if "mod_spikes" in ports:
+                wiring["vt_ports"] = ["mod_spikes"]
+            sources.append(OURS / "partner_neuron.nestml")
+            options["neuron_synapse_pairs"] = [{"neuron": "partner_neuron", "synapses": {source.stem: wiring}}]
+    generate(sources, folder, **options)
 
 
 def _module(folder):
