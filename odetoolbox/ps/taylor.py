@@ -115,10 +115,10 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     current = [code.variable(value) for value in (*first, length)]
     for index, variable in enumerate(current):
         table.entry(table.row(1), index).set(variable.get())
-    # A variable's size is the largest of its terms at _LEAST_SHARE; a limit is the tolerance times that.
-    limits = {i: code.variable((abs(offer.start[i]) * tolerance).max(_TINY)) for i in (*states, *guards)}
-    for i in states:
-        limits[i].set((abs(first[i]) * (tolerance * _LEAST_SHARE)).max(limits[i].get()))
+    # A variable's size is the largest of its terms at _LEAST_SHARE. Its gauge is 1 over the tolerance times that.
+    leading = {i: abs(offer.start[i]) for i in guards}
+    leading |= {i: (abs(first[i]) * _LEAST_SHARE).max(abs(offer.start[i])) for i in states}
+    gauges = {i: code.variable(1 / (size * tolerance).max(_TINY)) for i, size in leading.items()}
     going, capped, diverged, was_small = (code.variable(m) for m in (offer.active, *[code.mask(False)] * 3))
     top, order, weight = (
         code.variable(code.integer(1)),
@@ -143,10 +143,11 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
             current[index].set(value)
             table.entry(table.row(k + 1), index).set(value)
         sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
-        small = code.mask(True)
-        for i, size in sizes.items():
-            small &= ~(size > limits[i].get())  # NaN ends it too; the check at the end rejects that
-            limits[i].set((size * weight.get()).max(limits[i].get()))
+        worst = reduce(Value.max, (size * gauges[i].get() for i, size in sizes.items()))
+        small = ~(worst > 1)  # NaN ends it too; the check at the end rejects that
+        with code.when(outgrown := worst * weight.get() > 1):
+            for i, size in sizes.items():
+                gauges[i].set((1 / (size * weight.get())).min(gauges[i].get()), where=outgrown)
         going.set(on & ~((small & was_small.get() if cap else small) & (order.get() >= least)))
         was_small.set(small)
         if cap:
@@ -154,8 +155,8 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
                 capped.set(going.get() & (least <= cap))
                 going.set(going.get() & ~capped.get())
         with code.when(top.get() >= _DIVERGING_FROM):
-            large = (size * (tolerance / _DIVERGING_SIZE) > limits[i].get() for i, size in sizes.items())
-            lost = going.get() & ((reduce(Value.__or__, large) & least.equals(0)) | (order.get() >= MAX_ORDER))
+            large = (worst > _DIVERGING_SIZE / tolerance) & least.equals(0)
+            lost = going.get() & (large | (order.get() >= MAX_ORDER))
             diverged.set(diverged.get() | lost)
             going.set(going.get() & ~lost)
         loop.keep_while(going.get())
@@ -166,10 +167,10 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     if cap:
         with code.when(capped.get()):
             logarithm = code.real(0)
-            for i, limit in limits.items():
+            for i, gauge in gauges.items():
                 for n in (cap - 1, cap) if i in states else (cap - 2, cap - 1):
-                    excess = rough_log(limit.get()) - rough_log(table.entry(table.row(n), i).get())
-                    logarithm = (excess * (1 / n)).min(logarithm)
+                    excess = rough_log(gauge.get()) + rough_log(table.entry(table.row(n), i).get())
+                    logarithm = (excess * (-1 / n)).min(logarithm)
             share.set(exp(logarithm), where=capped.get())
     return _Expansion(top.get(), order.get(), share.get(), diverged.get())
 
