@@ -8,7 +8,18 @@ from typing import Any
 from odetoolbox.errors import MalformedInputException, suggestion
 from odetoolbox.expressions.functions import core_node
 from odetoolbox.expressions.printer import literal, to_text
-from odetoolbox.expressions.tree import Apply, Expr, Number, add, call, multiply, reciprocal
+from odetoolbox.expressions.tree import (
+    Apply,
+    Expr,
+    Name,
+    Number,
+    add,
+    call,
+    children,
+    multiply,
+    operator_of,
+    reciprocal,
+)
 
 SIMPLIFIERS = (
     "cancel",
@@ -30,6 +41,7 @@ SIMPLIFIERS = (
     "together",
     "trigsimp",
 )
+_KEEP_MONOMIALS = frozenset({"expand", "logcombine", "powsimp"})
 _GROWING = frozenset({"exp", "sinh", "cosh", "tanh"})
 _FUNCTIONS = _GROWING | {"log", "sin", "cos", "tan"}
 _MAX_DEGREE = 24  # factoring x**200 - y**200 takes SymPy seconds
@@ -54,6 +66,9 @@ def parse_simplifiers(text: str) -> tuple[str, ...]:
 def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Expr:
     """The simplified expression; or `expr` itself, where it is too large or the result has no form of ours."""
     if not simplifiers or _expanded_terms(expr) > _MAX_TERMS or _degree(expr) > _MAX_DEGREE:
+        return expr
+    # All that NESTML asks for on its usual kernels. SymPy could only reorder it, and is slow to import.
+    if _KEEP_MONOMIALS.issuperset(simplifiers) and _is_sum_of_monomials(expr):
         return expr
     import sympy
 
@@ -103,6 +118,27 @@ def simplify(expr: Expr, simplifiers: Sequence[str], variables: Set[str]) -> Exp
         return restore(result)
     except LookupError:
         return expr
+
+
+def _is_sum_of_monomials(expr: Expr) -> bool:
+    """Whether it is one with nothing left to collect, within a term or between two."""
+    terms = [_bases(term) for term in (children(expr) if operator_of(expr) == "+" else [expr])]
+    plain = all(None not in bases and len(set(bases)) == len(bases) for bases in terms)
+    return plain and len({frozenset(bases) - {""} for bases in terms}) == len(terms)
+
+
+def _bases(term: Expr) -> list[str | None]:
+    """For each factor its name, "" if it is a number, or None if it is anything else."""
+    match term:
+        case Name(name):
+            return [name]
+        case Number():
+            return [""]
+        case Apply("*" | "/" | "-", args):
+            return [base for arg in args for base in _bases(arg)]
+        case Apply("**", (Name(name), Number())):
+            return [name]
+    return [None]
 
 
 def _degree(expr: Expr) -> int:

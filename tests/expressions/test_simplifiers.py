@@ -55,6 +55,8 @@ def test_a_function_of_sympy_that_is_no_simplifier_is_refused():
     ("text", "name", "expected"),
     [
         ("(x + y)*(x - y)", "expand", "x**2 - y**2"),
+        ("x/a + 2*x/a", "expand", "3.0*x/a"),
+        ("x*y*x", "powsimp", "x**2*y"),
         ("(x**2 - y**2)/(x - y)", "cancel", "x + y"),
         ("exp(x)*exp(y)", "powsimp", "exp(x + y)"),
         ("sin(x)**2 + cos(x)**2", "trigsimp", "1"),
@@ -79,6 +81,10 @@ def test_the_value_is_kept(text, name):
     draw = random.Random(1)
     point = {symbol: draw.uniform(0.5, 1.5) for symbol in ("x", "y", "a", "b", "I", "S")}
     assert value(simplified(text, name), **point) == pytest.approx(value(text, **point), rel=1e-13)
+
+
+def test_a_sum_of_distinct_monomials_keeps_its_order():
+    assert simplified("-2*y/a - x/a**2", *parse_simplifiers(NESTML)) == "-2.0*y/a - x/a**2"
 
 
 def test_a_shifted_exponential_is_not_taken_apart():
