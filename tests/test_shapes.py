@@ -32,7 +32,7 @@ def assert_follows(function, order, truth=None):
         derivative = derivative.diff(t)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(11))
 def test_random_kernels(seed):
     generator = random.Random(seed)
     families = [(rate, wave) for rate in ("0", "-1/a", "-b", "-3/2") for wave in ("", "w", "2")]

@@ -7,7 +7,7 @@ in powers of f at a time. A quadratic f = (s - rate)**2 - D leaves C_k and S_k, 
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
 from typing import NamedTuple
@@ -35,17 +35,32 @@ class ClosedEntry:
     denominators: tuple[Atom, ...]  # those that we brought in
 
 
-def partial_fractions(entry: Entry, factors: Sequence[Factor]) -> ClosedEntry:
+def expand_term(term: Term, factors: Sequence[Factor]) -> ClosedEntry:
     expansion = _Expansion(factors)
-    parts: dict[Wave, list[Poly]] = {}
-    for term, coefficient in entry.items():
-        for pole in dict.fromkeys(term.poles):
-            for wave, c in expansion.around(pole, term):
-                parts.setdefault(wave, []).append(c * coefficient)
-    brackets = [atom for atom in expansion.denominators if atom.content]
-    coefficients = {wave: c for wave, part in parts.items() if (c := _cancelled(Poly.sum(part), brackets))}
+    parts = (pair for pole in dict.fromkeys(term.poles) for pair in expansion.around(pole, term))
+    return ClosedEntry(_collected(parts), tuple(expansion.denominators))
+
+
+def partial_fractions(entry: Entry, expand: Callable[[Term], ClosedEntry]) -> ClosedEntry:
+    """`expand` is `expand_term` with a memory: the entries of a block share their terms."""
+    denominators = dict.fromkeys(atom for term in entry for atom in expand(term).denominators)
+    sums = _collected(
+        (wave, c * weight) for term, weight in entry.items() for wave, c in expand(term).coefficients.items()
+    )
+    brackets = [atom for atom in denominators if atom.content]
+    coefficients = {wave: c for wave, total in sums.items() if (c := _cancelled(total, brackets))}
+    for bracket in brackets:  # where (a + b)**2 - a**2 has cancelled, its factor b can remain
+        shared = Poly.of(bracket.content or 1).expanded().common_factor(clear_denominators=True)
+        denominators |= {atom: None for atom, power in shared.atoms() if power > 0}
     left = {atom for c in coefficients.values() for atom, power in c.atoms() if power < 0}
-    return ClosedEntry(coefficients, tuple(atom for atom in expansion.denominators if atom in left))
+    return ClosedEntry(coefficients, tuple(atom for atom in denominators if atom in left))
+
+
+def _collected(terms: Iterable[tuple[Wave, Poly]]) -> dict[Wave, Poly]:
+    parts: dict[Wave, list[Poly]] = {}
+    for wave, c in terms:
+        parts.setdefault(wave, []).append(c)
+    return {wave: total for wave, part in parts.items() if (total := Poly.sum(part))}
 
 
 def _short(value: Poly) -> Poly:
@@ -73,7 +88,9 @@ class _Expansion:
         self.denominators: dict[Atom, None] = {}
 
     def inverse(self, value: Poly) -> Poly:
-        term = value.bracketed(clear_denominators=True)
+        if not (expanded := value.expanded()):
+            raise TooLarge("two rates are equal, though written differently")
+        term = (expanded if 1 < len(value.terms) >= len(expanded.terms) else value).bracketed(clear_denominators=True)
         self.denominators |= {atom: None for atom, power in term.atoms() if power > 0}
         return term**-1
 

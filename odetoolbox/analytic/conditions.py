@@ -6,10 +6,10 @@ import random
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
-from odetoolbox.analytic.closed import ClosedEntry, partial_fractions
+from odetoolbox.analytic.closed import ClosedEntry, expand_term, partial_fractions
 from odetoolbox.analytic.resolvent import Entry, Position, Resolvent
 from odetoolbox.expressions.evaluation import estimate
 from odetoolbox.expressions.factors import Factor
@@ -82,6 +82,7 @@ class _Cases:
         self.resolvent = resolvent
         self.factors = list(resolvent.factors)  # a split adds to them
         self.zeros = cache(_zeros)
+        self.expand_term = cache(partial(expand_term, factors=self.factors))
         self.gaps = cache(self._gaps)
         self.expanded: dict[tuple[Position, tuple[tuple[int, ...], ...]], ClosedEntry] = {}
 
@@ -132,7 +133,7 @@ class _Cases:
             for new, (term, c) in zip(poles, given.items()):
                 term = term._replace(poles=new)
                 entry[term] = entry.get(term, Poly()) + c
-            self.expanded[position, poles] = partial_fractions(entry, self.factors)
+            self.expanded[position, poles] = partial_fractions(entry, self.expand_term)
         return self.expanded[position, poles]
 
     def visit(self, vanishing: tuple[Atom, ...], others: tuple[Atom, ...]) -> Iterator[Branch]:
@@ -166,12 +167,11 @@ def fewest_conditions(resolvent: Resolvent) -> int:
     gaps = (resolvent.factors[a].rate - resolvent.factors[b].rate for a, b in pairs)
     atoms = sorted(filter(_can_vanish, {atom for gap in gaps for atom in _zeros(gap)}))
     seen: set[str] = set()
-    cases = 1
+    independent = 0
     for atom in atoms:
-        if not atom.expr.names <= seen:
-            cases *= 2
-            seen |= atom.expr.names
-    return max(len(atoms), cases - 1)
+        independent += not atom.expr.names <= seen
+        seen |= atom.expr.names
+    return 2**independent - 1 + len(atoms) - independent
 
 
 @dataclass(frozen=True)

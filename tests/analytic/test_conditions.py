@@ -109,3 +109,16 @@ def test_without_detection_the_default_branch_stands_alone():
     equations = MODELS["three rates"]
     plain = exact_solver(equations, disable_singularity_detection=True)
     assert plain["propagators"] == exact_solver(equations)["conditions"]["default"]["propagators"]
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        ["z' = -c*z + 3", "x' = -c*x + c*y + z", "y' = b*x - y"],
+        ["z' = -c**2*z", "x' = -((b + c)**2 - b*a)*x + b*z"],
+        ["z' = -(b + c)**2*z", "x' = -(b**2 + 2*b*c + c**2)*x + z"],
+    ],
+)
+def test_a_denominator_that_shows_only_when_expanded(equations):
+    solver, values = exact_solver(equations), {"a": 1, "b": 0, "c": 1}
+    assert step_error(solver, true_step(equations, values, 0.7), values, 0.7) < 1e-13

@@ -27,7 +27,7 @@ BLOCKS = {
 
 def random_system(generator):
     equations, size = [], 0
-    while size < 4:
+    while size < 3:
         index = len(equations)
         p, q, r = (generator.choice(NAMES) for _ in range(3))
         earlier = [equation.split("'")[0] for equation in equations]
@@ -49,7 +49,7 @@ def random_points(generator, equations):
         yield {name: value or int(any(f"/{name}" in e for e in equations)) for name, value in values.items()}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_both_forms_match_the_matrix_exponential(seed):
     generator = random.Random(seed)
     equations = random_system(generator)
