@@ -5,6 +5,7 @@ t >= 0. Its characteristic polynomial has the roots r ± iw, each once more ofte
 t*exp(-t/tau) has (s + 1/tau)**2, that is g'' = -g/tau**2 - 2*g'/tau.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -23,6 +24,7 @@ from odetoolbox.expressions.tree import COMPARISONS, TRUE, ZERO, Apply, Expr, Na
 __all__ = ["MalformedInputException"]
 
 _HALF = Fraction(1, 2)
+_MAX_PRODUCT_TERMS = 5000
 
 
 class _Mode(NamedTuple):
@@ -86,6 +88,8 @@ def _derivative(modes: _Sum) -> _Sum:
 
 
 def _product(left: _Sum, right: _Sum) -> _Sum:
+    if math.prod(sum(len(c.terms) for c in modes.values()) for modes in (left, right)) > _MAX_PRODUCT_TERMS:
+        raise MalformedInputException("it is too large to expand")
     terms = []
     for a, c in left.items():
         for b, d in right.items():

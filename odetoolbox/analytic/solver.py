@@ -1,5 +1,6 @@
 """The analytical solver: which variables it takes, in which form, and under which names."""
 
+import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from itertools import islice
@@ -12,6 +13,7 @@ from odetoolbox.analytic.helpers import Helpers
 from odetoolbox.analytic.resolvent import Position, Resolvent, resolvent, too_large
 from odetoolbox.analytic.safe import RowTooLarge, safe_form, weak_spots
 from odetoolbox.errors import shorten
+from odetoolbox.expressions.evaluation import estimate
 from odetoolbox.expressions.polynomial import TooLarge
 from odetoolbox.expressions.tree import Expr, Name, add
 from odetoolbox.model.parameters import as_doubles, parameter_values
@@ -83,6 +85,10 @@ def _safe_step(system: System, transform: Resolvent) -> Step:
 
 
 def _closed(system: System, transform: Resolvent, detect: bool, limit: int) -> AnalyticSolver:
+    values = as_doubles(parameter_values(system.model.parameters))
+    atoms = (atom for factor in transform.factors for c in factor.coefficients for atom, _ in c.atoms())
+    if any(math.isinf(estimate(atom.expr, values)) for atom in atoms):
+        raise TooLarge("a time constant is infinite")  # tau/(tau - T) would have no value
     if detect and fewest_conditions(transform) > limit:
         raise TooLarge("too many conditions")
     found = list(islice(branches(transform), limit + 2 if detect else 1))
@@ -92,7 +98,7 @@ def _closed(system: System, transform: Resolvent, detect: bool, limit: int) -> A
         raise TooLarge("two rates are equal, though written differently")
     safe = _safe_step(system, transform) if any(branch.entries is None for branch in found) else None
     steps = {branch.test: _branch_step(system, transform, branch, safe) for branch in found[1:] + found[:1]}
-    close = close_rates(transform, as_doubles(parameter_values(system.model.parameters))) if detect else []
+    close = close_rates(transform, values) if detect else []
     covered = len(found) > 1
     hint = 'at the default parameters, {}; the propagator form "safe" does not'
     warnings = [hint.format(rates) for rates in close if not (covered and rates.digits_lost == float("inf"))]

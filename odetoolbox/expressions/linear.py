@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from odetoolbox.expressions.polynomial import Poly, to_poly
 from odetoolbox.expressions.tree import ONE, ZERO, Apply, Expr, Name, add, multiply
 
+_MAX_TERMS = 64  # a longer coefficient stays in one piece, since algebra on it would take minutes
+
 
 class NotLinear(Exception):
     def __init__(self, term: Expr) -> None:
@@ -24,7 +26,11 @@ def linear_form(expr: Expr, variables: Set[str]) -> LinearForm:
     """Raises NotLinear with the smallest term at fault."""
     parts = _parts(expr, variables)
     constant = parts.pop(None, ZERO)
-    coefficients = {str(name): poly for name, part in parts.items() if (poly := to_poly(part))}
+    coefficients = {
+        str(name): poly if len(poly.terms) <= _MAX_TERMS else Poly.atom(part)
+        for name, part in parts.items()
+        if (poly := to_poly(part))
+    }
     return LinearForm(coefficients, constant if to_poly(constant) else ZERO)
 
 

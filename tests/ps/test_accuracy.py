@@ -9,7 +9,8 @@ from scipy.special import exprel
 from odetoolbox import simulate
 
 MODES = pytest.mark.parametrize("dt", [None, 0.25])
-FUNCTIONS = "exp expm1 log sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc log10 sech".split()
+NAMES = "exp expm1 log sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh erf erfc log10 sech"
+FUNCTIONS = NAMES.split()
 
 
 def final(source, t_end, **options):
