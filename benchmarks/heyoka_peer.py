@@ -72,9 +72,8 @@ def seconds(name, texts, currents, width):
     p = {key: float(text) for key, text in texts.items()}
     system, start, threshold = equations(name, p, float)
     events = [] if threshold is None else [hy.t_event_batch(threshold, direction=hy.event_direction.positive)]
-    started = time.perf_counter()
     batch = hy.taylor_adaptive_batch(system, np.tile(np.array(start)[:, None], width), t_events=events)
-    compiling, totals, clock = time.perf_counter() - started, [], time.perf_counter
+    totals, clock = [], time.perf_counter
     for _ in range(3):
         total = 0.0
         for first in range(0, len(currents), width):
@@ -92,7 +91,7 @@ def seconds(name, texts, currents, width):
                 if not np.isfinite(batch.state).all():
                     raise SystemExit("heyoka met a value that is not finite")
         totals.append(total)
-    return min(totals), compiling
+    return min(totals)
 
 
 def quadruple_of_double(text):

@@ -38,17 +38,17 @@ def main():
         model = EXAMPLES / f"{name}.json"
         arguments = map(str, (Path(__file__).with_name("heyoka_peer.py"), model, low, high, CELLS, CHECKED))
         peer = json.loads(run_measured([python, *arguments]).output)
-        (theirs, their_compile), traces, loop = peer["seconds"], peer["traces"], best(name, "loop")
+        theirs, traces, loop = peer["seconds"], peer["traces"], best(name, "loop")
         sampled = ours(name, cells=CELLS, sample=1, record=["v"], record_cells=CHECKED).states["v"]
         errors = error(sampled, traces["decimal"]), error(traces["double"], traces["binary"])
         label = f"{name} (heyoka {peer['version']}, batch {peer['width']})"
-        rows.append([label, loop, theirs, loop / theirs, *errors, best(name, "compile"), their_compile])
+        rows.append([label, loop, theirs, loop / theirs, *errors, best(name, "compile")])
 
         many = 20 * CELLS if name == "izhikevich" else CELLS  # long enough to time
         command = [COMMAND, "simulate", str(model), "--backend=ps", "--cells=200", "--set=I=0", "--t-end"]
         memory = [run_measured([*command, t_end]).megabytes for t_end in ("1000", "100000")]
         scaling.append([name, many, best(name, "loop", many) / best(name, "loop", many, 2), *memory])
-    header = ["ms per cell: ps", "heyoka", "ratio", "error, mV: ps", "heyoka", "compile, s: ps", "heyoka"]
+    header = ["ms per cell: ps", "heyoka", "ratio", "error, mV: ps", "heyoka", "our compilation, s"]
     table(["neuron", *header], rows)
     table(["neuron", "cells", "two threads over one", "MB for 1 s", "MB for 100 s"], scaling)
 

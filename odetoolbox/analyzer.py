@@ -10,7 +10,7 @@ from odetoolbox.errors import MalformedInputException, located, suggestion
 from odetoolbox.expressions.printer import to_text
 from odetoolbox.expressions.simplifiers import simplify
 from odetoolbox.expressions.tokens import with_plain_primes
-from odetoolbox.expressions.tree import Expr
+from odetoolbox.expressions.tree import Expr, operator_of
 from odetoolbox.log import report, threshold
 from odetoolbox.model.parameters import parameter_texts
 from odetoolbox.model.reader import ModelSource, Overrides, read_model
@@ -158,6 +158,10 @@ def _step(step: Step) -> dict[str, Any]:
 
 def _common(system: System, kind: str, states: Sequence[str]) -> dict[str, Any]:
     initial_values = _texts({state: system.initial_values[state] for state in states})
+    for state in states:
+        # NESTML's compartmental generator multiplies a kernel's value by a weight, and adds no brackets itself.
+        if system.equation_of[state].name in system.kernels and operator_of(system.initial_values[state]) == "+":
+            initial_values[state] = f"({initial_values[state]})"
     solver = {"solver": kind, "state_variables": list(states), "initial_values": initial_values}
     return solver | ({"parameters": parameter_texts(system.model.parameters)} if system.model.has_parameters else {})
 

@@ -32,7 +32,8 @@ from odetoolbox.system import System
 _MAX_SERIES = 5000  # compiling more takes minutes
 _MAX_STEPS, _MAX_WINDOWS = 1e11, 1e8
 _ARRIVALS_PER_WINDOW = 2**18  # from stimuli
-_PIECES = 8  # for each thread, so that they finish together
+_FEW_PRODUCTS = 6
+_PIECES = 32  # for each thread, so that they finish together
 
 
 def run(system: System, request: Request) -> Trace:
@@ -43,15 +44,13 @@ def run(system: System, request: Request) -> Trace:
     program = lower(instance)
     if len(program.series) > _MAX_SERIES:
         raise MalformedInputException(f"the model lowers to over {_MAX_SERIES} series; use a SciPy backend")
-    # With few sums to overlap, a second register of cells keeps the processor busy.
-    widest = vector_width() * (2 if program.cauchy_products < 6 else 1)
     settings = Settings(
         request.backend,
         request.t_end,
         request.dt,
         request.tolerance or 0.0,
         model.options.max_step_size,
-        max(2, min(widest, 2 ** math.ceil(math.log2(population.size)))),
+        _lanes(program, request.backend, population.size),
         [system.states.index(name) for name in request.variables],
         len(request.times),
         len(request.cells),
@@ -67,6 +66,14 @@ def run(system: System, request: Request) -> Trace:
         machine.close()
     seconds = {"compile": compiled - started, "build": built - compiled, "loop": time.perf_counter() - built}
     return replace(_trace(machine, spikes, request, len(synapses.targets)), seconds=seconds)
+
+
+def _lanes(program: Program, backend: str, cells: int) -> int:
+    """With few sums to overlap, a second register of cells keeps the processor busy; past 8, series gain nothing."""
+    widest = vector_width()
+    if program.cauchy_products < _FEW_PRODUCTS:
+        widest = min(2 * widest, 8 if backend == "ps" else 16)
+    return max(2, min(widest, 2 ** math.ceil(math.log2(cells))))
 
 
 def _refuse_unfit(system: System, request: Request) -> None:

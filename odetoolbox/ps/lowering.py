@@ -20,7 +20,7 @@ from odetoolbox.simulation.instance import Instance
 _MARK = "#"  # starts the name of a series; no name in a model can
 _MAX_EXPANSION = 64  # terms
 _MAX_WHOLE_POWER = 1000
-_FRACTION_DEPTH = 8  # of the continued fraction; right to 1e-16 up to NEAR_REACH
+_FRACTION_DEPTH = 6  # of the continued fraction; right to 1e-16 up to NEAR_REACH
 _Powers = tuple[tuple[int, int], ...]  # a product of series: index and exponent
 
 

@@ -91,15 +91,14 @@ class Machine:
         self.native.link(self.memory.ctypes.data, self.arrivals.ctypes.data, len(self.layout.rows), count)
 
     def advance(self, stop: float, pieces: int, poll: Callable[[], None]) -> Array:
-        """Bring all cells to `stop`, in `pieces` for each thread. Returns the spikes: time and cell, in order."""
+        """Bring all cells to `stop`, in `pieces` for each thread. Returns the spikes: time and cell, in any order."""
         share = math.ceil(self.groups / (len(self.workers) * pieces))
         tasks = iter([(first, min(first + share, self.groups)) for first in range(0, self.groups, share)])
         futures = [self.pool.submit(worker.run, tasks, stop, lambda: None) for worker in self.workers[1:]]
         found = self.workers[0].run(tasks, stop, poll)
         for future in futures:
             found += future.result()
-        spikes = np.concatenate(found) if found else np.empty((0, 2))
-        return spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))]
+        return np.concatenate(found) if found else np.empty((0, 2))
 
 
 def per_cell(expr: Expr, values: Mapping[str, Array]) -> Array:

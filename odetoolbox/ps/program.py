@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from odetoolbox.expressions.tree import ONE, ZERO, Expr
 
-NEAR, NEAR_REACH = 0.75, 2.0
+NEAR, NEAR_REACH = 0.25, 0.9
 CONVOLUTIONS = ("product", "quotient", "function")
 
 

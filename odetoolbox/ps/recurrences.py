@@ -6,7 +6,7 @@ independent sums keep the processor's multipliers full, and the code stays small
 
 from collections.abc import Sequence
 
-from odetoolbox.expressions.tree import ZERO
+from odetoolbox.expressions.tree import ZERO, Expr
 from odetoolbox.ps.emitter import Value, Variable
 from odetoolbox.ps.method import Offer
 from odetoolbox.ps.program import CONVOLUTIONS
@@ -22,7 +22,7 @@ class Table:
     def __init__(self, offer: Offer, also: Sequence[int]) -> None:
         self.offer, self.program, self.code = offer, offer.program, offer.cells.code
         sums = [i for i, series in enumerate(self.program.series) if series.op in CONVOLUTIONS]
-        stored = sorted({*range(self.program.time + 1), *also, *(i for index in sums for i in self.operands(index))})
+        stored = sorted({*range(self.program.time), *also, *(i for index in sums for i in self.operands(index)[:2])})
         self.columns = {index: column for column, index in enumerate(stored)}
         offer.cells.layout.workspace = (MAX_ORDER + 2) * len(stored)
         self.inverses = {i: 1 / offer.start[self.program.series[i].args[1]] for i in self.program.of_kind("quotient")}
@@ -33,11 +33,18 @@ class Table:
     def entry(self, row: Value, index: int) -> Variable:
         return row.at(self.code.real_type, self.columns[index])
 
-    def operands(self, index: int) -> tuple[int, int]:
+    def keep(self, row: Value, index: int, value: Value) -> None:
+        """Store a coefficient, if anything will read it."""
+        if index in self.columns:
+            self.entry(row, index).set(value)
+
+    def operands(self, index: int) -> tuple[int, int, Expr]:
+        """The two stored series in a sum, and a factor. Multiples of one series share its column, to spare the cache."""
         series = self.program.series[index]
-        if series.op == "function":
-            return self.program.base(series.args[0])[0], self.program.slopes[index]
-        return (series.args[0], series.args[1]) if series.op == "product" else (series.args[1], index)
+        others = {"product": series.args[-1], "quotient": index, "function": self.program.slopes.get(index, index)}
+        a, scale = self.program.base(series.args[series.op == "quotient"])
+        b, factor = self.program.base(others[series.op])
+        return a, b, scale * factor
 
     def _inner_sums(self, indices: Sequence[int], k: Value) -> Values:
         """The terms j = 1..k-1 of each sum."""
@@ -49,12 +56,12 @@ class Table:
                 weight.set(weight.get() + 1)
                 rising, falling = self.row(j), self.row(k - j)
                 for index, total in totals.items():
-                    a, b = self.operands(index)
+                    a, b, _ = self.operands(index)
                     left = self.entry(rising, a).get()
                     if self.program.series[index].op == "function":
                         left *= weight.get()
                     total.set(left.fma(self.entry(falling, b).get(), total.get()))
-            sums |= {index: total.get() for index, total in totals.items()}
+            sums |= {i: total.get() * self.offer.cells.constant(self.operands(i)[2]) for i, total in totals.items()}
         return sums
 
     def order(self, k: Value, inverse: Value, inputs: Sequence[Value]) -> Values:
@@ -78,14 +85,12 @@ class Table:
                     case "quotient":
                         now[index] = (args[0] - args[1].fma(start[index], inner[index])) * self.inverses[index]
                     case "function":
-                        scale = inverse * cells.constant(program.base(series.args[0])[1])
-                        now[index] = args[0].fma(start[program.slopes[index]], inner[index] * scale)
+                        now[index] = args[0].fma(start[program.slopes[index]], inner[index] * inverse)
                     case "select":
                         now[index] = first[0].equals(0).where(args[2], args[1])
                     case _:
                         now[index] = self.code.real(0)
-                if index in self.columns:
-                    self.entry(row, index).set(now[index])
+                self.keep(row, index, now[index])
         return now
 
     def sums(self, indices: Sequence[int], top: Value, u: Value) -> list[Value]:

@@ -9,6 +9,7 @@ equations; if it does not, the step is redone at a higher order.
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import reduce
 
@@ -22,8 +23,10 @@ from odetoolbox.ps.roots import first_root
 from odetoolbox.ps.values import EPSILON, magnitudes, values_at
 
 _LEAST_ORDER = "least_order"  # a row: raised after a step fails the check at its end
+_USUAL_ORDER = "usual_order"  # a row: one below the order of the last step
+_MOST_USUAL = 10  # so that the high order of one hard step does not linger
 _LEAST_SHARE = 0.25  # a step that shrinks further is redone, since sizes were judged at this share
-_EXTRA_ORDERS = 3
+_EXTRA_ORDERS = 3  # a step's own overhead favours a somewhat higher order than theory does
 _GROWTH = 1.6  # offered over taken
 _DIVERGING_FROM, _DIVERGING_SIZE = 32, 16  # a series that still has terms this large at this order is given up
 _CANCELLATION = 16  # terms may be this much larger than their sum
@@ -53,12 +56,12 @@ def taylor_step(offer: Offer) -> Outcome:
     bases = {index: program.base(program.series[index].args[0]) for index in (*compares, *limited)}
     guards = sorted({bases[index][0] for index in compares} - {*states, program.time})
     followed = sorted({base for base, _ in bases.values()} - {*states, program.time})
-    table = Table(offer, followed)
+    moved = sorted({base for base, _ in bases.values()})
+    table = Table(offer, moved)
     tolerance = max(offer.settings.tolerance, EPSILON / 2)
     series = _expand(table, guards, followed, tolerance)
     usable = offer.active & ~series.diverged & (series.share >= _LEAST_SHARE)
 
-    moved = sorted({base for base, _ in bases.values()})
     share, halvings = code.variable(usable.where(series.share, 0)), code.variable(code.integer(0))
     with code.loop() as loop:
         bounds = dict(zip(moved, table.sizes(moved, series.top, share.get())))
@@ -91,6 +94,9 @@ def taylor_step(offer: Offer) -> Outcome:
         shorter = length * (series.diverged | usable).where(0.25, (series.share * _GROWTH).max(1e-3))
     else:
         onward, shorter = old.max(2 * length), length * 0.5
+        cells[_USUAL_ORDER].set(
+            (accepted & (end >= 1)).where((series.order - 1).min(_MOST_USUAL), 0), where=offer.active
+        )
     guess = accepted.where(onward, raised.where(old, shorter))
     return Outcome(
         accepted, end, changes, crossed, guess, series.order, lambda u, some: table.sums(some, series.top, u)
@@ -110,15 +116,15 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     offer, program, code = table.offer, table.program, table.code
     states, length = range(program.time), offer.length
     cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + _EXTRA_ORDERS)
-    least = offer.cells[_LEAST_ORDER].get()
+    least, usual = offer.cells[_LEAST_ORDER].get(), offer.cells[_USUAL_ORDER].get()
     first = [offer.active.where(offer.gated(i, offer.start[program.derivatives[i]]) * length, 0) for i in states]
     current = [code.variable(value) for value in (*first, length)]
     for index, variable in enumerate(current):
-        table.entry(table.row(1), index).set(variable.get())
-    # A variable's size is the largest of its terms at _LEAST_SHARE. Its gauge is 1 over the tolerance times that.
-    leading = {i: abs(offer.start[i]) for i in guards}
-    leading |= {i: (abs(first[i]) * _LEAST_SHARE).max(abs(offer.start[i])) for i in states}
-    gauges = {i: code.variable(1 / (size * tolerance).max(_TINY)) for i, size in leading.items()}
+        table.keep(table.row(1), index, variable.get())
+    # A variable's size is the largest of its terms at _LEAST_SHARE; a limit is the tolerance times that.
+    limits = {i: code.variable((abs(offer.start[i]) * tolerance).max(_TINY)) for i in (*states, *guards)}
+    for i in states:
+        limits[i].set((abs(first[i]) * (tolerance * _LEAST_SHARE)).max(limits[i].get()))
     going, capped, diverged, was_small = (code.variable(m) for m in (offer.active, *[code.mask(False)] * 3))
     top, order, weight = (
         code.variable(code.integer(1)),
@@ -141,24 +147,26 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
         latest = {i: on.where(offer.gated(i, now[program.derivatives[i]]) * step, 0) for i in states}
         for index, value in (*latest.items(), (program.time, code.real(0))):
             current[index].set(value)
-            table.entry(table.row(k + 1), index).set(value)
-        sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
-        worst = reduce(Value.max, (size * gauges[i].get() for i, size in sizes.items()))
-        small = ~(worst > 1)  # NaN ends it too; the check at the end rejects that
-        with code.when(outgrown := worst * weight.get() > 1):
+            table.keep(table.row(k + 1), index, value)
+        # With a fixed step, the order changes slowly; judging the low orders would cost as much as computing them.
+        judged = on if cap else on & (order.get() >= usual)
+        with nullcontext() if cap else code.when(judged):
+            sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
+            # NaN ends it too; the check at the end rejects that.
+            small = ~(reduce(Value.max, (size - limits[i].get() for i, size in sizes.items())) > 0)
             for i, size in sizes.items():
-                gauges[i].set((1 / (size * weight.get())).min(gauges[i].get()), where=outgrown)
-        going.set(on & ~((small & was_small.get() if cap else small) & (order.get() >= least)))
-        was_small.set(small)
-        if cap:
-            with code.when(top.get().equals(cap)):
-                capped.set(going.get() & (least <= cap))
-                going.set(going.get() & ~capped.get())
-        with code.when(top.get() >= _DIVERGING_FROM):
-            large = (worst > _DIVERGING_SIZE / tolerance) & least.equals(0)
-            lost = going.get() & (large | (order.get() >= MAX_ORDER))
-            diverged.set(diverged.get() | lost)
-            going.set(going.get() & ~lost)
+                limits[i].set((size * judged.where(weight.get(), 0)).max(limits[i].get()))
+            going.set(on & ~(small & (was_small.get() if cap else judged) & (order.get() >= least)))
+            was_small.set(small)
+            if cap:
+                with code.when(top.get().equals(cap)):
+                    capped.set(going.get() & (least <= cap))
+                    going.set(going.get() & ~capped.get())
+            with code.when(top.get() >= _DIVERGING_FROM):
+                large = (size * (tolerance / _DIVERGING_SIZE) > limits[i].get() for i, size in sizes.items())
+                lost = (reduce(Value.__or__, large) & least.equals(0)) | (order.get() >= MAX_ORDER)
+                diverged.set(diverged.get() | (going.get() & judged & lost))
+                going.set(going.get() & ~diverged.get())
         loop.keep_while(going.get())
     for index in followed:
         table.entry(table.row(top.get()), index).set(0)
@@ -167,10 +175,10 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     if cap:
         with code.when(capped.get()):
             logarithm = code.real(0)
-            for i, gauge in gauges.items():
+            for i, limit in limits.items():
                 for n in (cap - 1, cap) if i in states else (cap - 2, cap - 1):
-                    excess = rough_log(gauge.get()) + rough_log(table.entry(table.row(n), i).get())
-                    logarithm = (excess * (-1 / n)).min(logarithm)
+                    excess = rough_log(limit.get()) - rough_log(table.entry(table.row(n), i).get())
+                    logarithm = (excess * (1 / n)).min(logarithm)
             share.set(exp(logarithm), where=capped.get())
     return _Expansion(top.get(), order.get(), share.get(), diverged.get())
 
@@ -194,14 +202,13 @@ def _check(
     values = values_at(
         offer.cells, program, [*(after[i] for i in states), time], range(len(program.series)), offer.frozen_side
     )
-    bounds = magnitudes(offer.cells, program, values, [*(sizes[i] for i in states), time], roots)
-    off = code.mask(False)
-    for i in watched:
-        if i in states:
-            right = program.derivatives[i]
-            defect = offer.gated(i, values[right]) * step - summary[i][2] * end
-            expected = bounds[right].fma(step, sizes[i] * series.order)
-        else:
-            defect, expected = values[i] - after[i], bounds[i] + sizes[i]
-        off |= abs(defect) > expected.fma(_DEFECT * tolerance, 1e4 * _TINY)
-    return [summary[i][0] for i in states], sound, ~off
+    defects = {i: values[i] - after[i] for i in watched if i not in states}
+    defects |= {i: offer.gated(i, values[program.derivatives[i]]) * step - summary[i][2] * end for i in states}
+    allowed = {i: (sizes[i] * series.order).fma(_DEFECT * tolerance, 1e4 * _TINY) for i in watched}
+    off = code.variable(reduce(Value.__or__, (abs(defects[i]) > allowed[i] for i in watched)))
+    with code.when(off.get()):  # rounding in the equations themselves may account for it
+        bounds = magnitudes(offer.cells, program, values, [*(sizes[i] for i in states), time], roots)
+        noise = {i: bounds[program.derivatives[i]] * step if i in states else bounds[i] for i in watched}
+        beyond = (abs(defects[i]) > noise[i].fma(_DEFECT * tolerance, allowed[i]) for i in watched)
+        off.set(off.get() & reduce(Value.__or__, beyond))
+    return [summary[i][0] for i in states], sound, ~off.get()

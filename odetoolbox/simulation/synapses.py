@@ -77,9 +77,10 @@ class Synapses:
         self._times, self._synapses = np.empty(0), np.empty(0, dtype=np.int64)
 
     def send(self, spikes: Array) -> None:
-        """`spikes` has rows of time and cell, in order."""
+        """`spikes` has rows of time and cell."""
         if not len(spikes) or not len(self.targets):
             return
+        spikes = spikes[np.lexsort((spikes[:, 1], spikes[:, 0]))]
         cells = spikes[:, 1].astype(np.int64)
         counts = self.first[cells + 1] - self.first[cells]
         ends = counts.cumsum()

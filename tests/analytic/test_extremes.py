@@ -30,3 +30,8 @@ def test_a_very_long_rate_is_solved_in_one_piece():
 def test_a_kernel_too_large_to_expand_is_refused():
     with pytest.raises(MalformedInputException, match="too large to expand"):
         analysed({"dynamics": [{"expression": "g = (a*t + b + c + d + f)**30"}]})
+
+
+def test_a_kernel_value_that_is_a_sum_can_be_pasted_into_a_product():
+    (solver,) = analysed({"dynamics": [{"expression": "g = exp(-t/a) - exp(-t/b)"}]})
+    assert evaluate(parse("3*" + solver["initial_values"]["g__d"]), {"a": 2, "b": 4}) == pytest.approx(-0.75)

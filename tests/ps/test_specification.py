@@ -39,7 +39,7 @@ def coefficient(entry, table, k, number):
         case "select":
             return args[1][k] if args[0][0] else args[2][k]
         case "near_zero":
-            return float(k == 0 and abs(args[0][0]) < 0.75)
+            return float(k == 0 and abs(args[0][0]) < 0.25)
     return float(k == 0 and args[0][0] >= 0)
 
 
