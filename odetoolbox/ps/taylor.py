@@ -9,7 +9,6 @@ equations; if it does not, the step is redone at a higher order.
 
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import reduce
 
@@ -24,6 +23,8 @@ from odetoolbox.ps.values import EPSILON, magnitudes, values_at
 
 _LEAST_ORDER = "least_order"  # a row: raised after a step fails the check at its end
 _USUAL_ORDER = "usual_order"  # a row: one below the order of the last step
+_JUDGE_EVERY = 4  # a power of two
+_MOST_RAISED = MAX_ORDER - _JUDGE_EVERY
 _MOST_USUAL = 10  # so that the high order of one hard step does not linger
 _LEAST_SHARE = 0.25  # a step that shrinks further is redone, since sizes were judged at this share
 _EXTRA_ORDERS = 3  # a step's own overhead favours a somewhat higher order than theory does
@@ -85,8 +86,8 @@ def taylor_step(offer: Offer) -> Outcome:
     changes, sound, consistent = _check(table, states + guards, series, end, tolerance)
     accepted = usable & sound & consistent
     least, retry = cells[_LEAST_ORDER], usable & sound & ~consistent
-    raised = retry & (series.order < MAX_ORDER)
-    least.set(raised.where((2 * series.order).min(MAX_ORDER), 0), where=offer.active)
+    raised = retry & (series.order < _MOST_RAISED)
+    least.set(raised.where((2 * series.order).min(_MOST_RAISED), 0), where=offer.active)
 
     old, length = cells[GUESS].get(), offer.length
     if offer.settings.dt is None:
@@ -125,7 +126,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     limits = {i: code.variable((abs(offer.start[i]) * tolerance).max(_TINY)) for i in (*states, *guards)}
     for i in states:
         limits[i].set((abs(first[i]) * (tolerance * _LEAST_SHARE)).max(limits[i].get()))
-    going, capped, diverged, was_small = (code.variable(m) for m in (offer.active, *[code.mask(False)] * 3))
+    going, capped, diverged = (code.variable(m) for m in (offer.active, code.mask(False), code.mask(False)))
     top, order, weight = (
         code.variable(code.integer(1)),
         code.variable(code.real(1)),
@@ -148,23 +149,26 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
         for index, value in (*latest.items(), (program.time, code.real(0))):
             current[index].set(value)
             table.keep(table.row(k + 1), index, value)
-        # With a fixed step, the order changes slowly; judging the low orders would cost as much as computing them.
+        # Judging an order costs as much as computing it. A fixed step's order changes slowly, so the low ones can
+        # be skipped; a free step's does not, so it is judged at every few.
         judged = on if cap else on & (order.get() >= usual)
-        with nullcontext() if cap else code.when(judged):
+        with code.when(((top.get() - cap) & (_JUDGE_EVERY - 1)).equals(0) if cap else judged):
             sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
+            for i in sizes if cap else ():
+                previous = table.entry(table.row(k if i in states else (k - 1).max(1)), i).get()
+                sizes[i] = abs(previous).max(sizes[i])
             # NaN ends it too; the check at the end rejects that.
             small = ~(reduce(Value.max, (size - limits[i].get() for i, size in sizes.items())) > 0)
             for i, size in sizes.items():
                 limits[i].set((size * judged.where(weight.get(), 0)).max(limits[i].get()))
-            going.set(on & ~(small & (was_small.get() if cap else judged) & (order.get() >= least)))
-            was_small.set(small)
+            going.set(on & ~(small & judged & (order.get() >= least)))
             if cap:
                 with code.when(top.get().equals(cap)):
                     capped.set(going.get() & (least <= cap))
                     going.set(going.get() & ~capped.get())
             with code.when(top.get() >= _DIVERGING_FROM):
                 large = (size * (tolerance / _DIVERGING_SIZE) > limits[i].get() for i, size in sizes.items())
-                lost = (reduce(Value.__or__, large) & least.equals(0)) | (order.get() >= MAX_ORDER)
+                lost = (reduce(Value.__or__, large) & least.equals(0)) | (order.get() > MAX_ORDER - (_JUDGE_EVERY if cap else 1))
                 diverged.set(diverged.get() | (going.get() & judged & lost))
                 going.set(going.get() & ~diverged.get())
         loop.keep_while(going.get())

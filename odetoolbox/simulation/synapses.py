@@ -74,6 +74,7 @@ class Synapses:
         self.first = np.append(0, np.bincount(source, minlength=model.population.size).cumsum())
         self.delays, self.variables, self.amounts = np.concatenate(table).T.copy()
         self.min_delay = float(self.delays.min()) if len(self.targets) else math.inf
+        self._one_delay = bool((self.delays == self.min_delay).all())
         self._times, self._synapses = np.empty(0), np.empty(0, dtype=np.int64)
 
     def send(self, spikes: Array) -> None:
@@ -85,16 +86,19 @@ class Synapses:
         counts = self.first[cells + 1] - self.first[cells]
         ends = counts.cumsum()
         synapses = np.repeat(self.first[cells + 1] - ends, counts) + np.arange(ends[-1])
-        times = np.concatenate([self._times, np.repeat(spikes[:, 0], counts) + self.delays[self.kinds[synapses]]])
-        order = np.argsort(times, kind="stable")
-        self._times, self._synapses = times[order], np.concatenate([self._synapses, synapses])[order]
+        delays = self.min_delay if self._one_delay else self.delays[self.kinds[synapses]]
+        self._times = np.concatenate([self._times, np.repeat(spikes[:, 0], counts) + delays])
+        self._synapses = np.concatenate([self._synapses, synapses])
+        if not self._one_delay:  # with one, they are in order already
+            order = np.argsort(self._times, kind="stable")
+            self._times, self._synapses = self._times[order], self._synapses[order]
 
     def due(self, before: float) -> Arrivals:
         count = np.searchsorted(self._times, before)
         times, synapses = self._times[:count], self._synapses[:count]
         self._times, self._synapses = self._times[count:], self._synapses[count:]
-        kinds = self.kinds[synapses]
-        return Arrivals(times, self.targets[synapses], self.variables[kinds], self.amounts[kinds])
+        kinds = self.kinds.take(synapses).astype(np.intp)
+        return Arrivals(times, self.targets.take(synapses), self.variables.take(kinds), self.amounts.take(kinds))
 
 
 def _jumps(instance: Instance, variable: str) -> dict[str, float]:
