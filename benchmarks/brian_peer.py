@@ -1,7 +1,9 @@
 """Runs in Brian 2's environment: `brian_peer.py FOLDER` simulates the network in FOLDER/network.npz."""
 
 import json
+import statistics
 import sys
+import time
 from pathlib import Path
 
 import brian2 as b
@@ -31,4 +33,10 @@ for kind, effect in enumerate(["g_ex_post += 6", "g_in_post += 67"]):
 network.run(1000 * b.ms, namespace={})
 b.device.build(directory=str(folder / "build"), with_output=False)
 np.savez(folder / "spikes.npz", time=np.asarray(monitor.t / b.ms), cell=np.asarray(monitor.i))
-print(json.dumps({"version": b.__version__, "loop": b.device._last_run_time}))
+loops, repeating = [b.device._last_run_time], time.perf_counter()
+for _ in range(4):
+    b.device.run(directory=str(folder / "build"), with_output=False)
+    loops.append(b.device._last_run_time)
+print(
+    json.dumps({"version": b.__version__, "loop": statistics.median(loops), "repeats": time.perf_counter() - repeating})
+)

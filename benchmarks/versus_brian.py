@@ -1,6 +1,7 @@
 """The example network beside Brian 2 (`cpp_standalone`, RK4 at 0.1 ms), with the same synapses and currents.
 
-Spike-time errors are over the first 40 ms, against `bs` at its tightest tolerance: another method than either.
+A loop's time is the median of five runs. Spike-time errors are over the first 40 ms, against `bs` at its tightest tolerance:
+another method than either.
 """
 
 import json
@@ -35,10 +36,11 @@ def export(path):
 
 
 def spike_errors(spikes, reference):
-    """From each reference spike to the nearest of the same cell; the median and the greatest."""
+    """From each reference spike to the nearest of the same cell; the median, the greatest, and how many have none."""
     pairs = zip(reference["time"], reference["cell"])
     errors = [np.abs(spikes["time"][spikes["cell"] == cell] - t).min(initial=np.inf) for t, cell in pairs]
-    return f"{np.median(errors):.1e}, {np.max(errors):.1e}"
+    found = [error for error in errors if error < np.inf]
+    return f"{np.median(found):.1e}, {max(found):.1e}, {len(errors) - len(found)}"
 
 
 def command(model, folder):
@@ -63,14 +65,14 @@ def main(folder):
     export(folder / "network.npz")
     theirs = run_measured([python, str(Path(__file__).with_name("brian_peer.py")), str(folder)])
     peer, ours = json.loads(theirs.output), command(MODEL, folder)
-    runs = [odetoolbox.simulate(MODEL, 1000, backend="ps", threads=1) for _ in range(3)]
-    loop = min(run.seconds["loop"] for run in runs)
+    runs = [odetoolbox.simulate(MODEL, 1000, backend="ps", threads=1) for _ in range(5)]
+    loop, whole = float(np.median([run.seconds["loop"] for run in runs])), theirs.seconds - peer["repeats"]
     reference = odetoolbox.simulate(MODEL, SHORT, backend="bs", dt=0.125).spikes
     errors = [spike_errors(spikes, reference) for spikes in (runs[0].spikes, dict(np.load(folder / "spikes.npz")))]
     rows = [
         ["loop, s", loop, peer["loop"], loop / peer["loop"]],
-        ["whole run, s", ours.seconds, theirs.seconds, ours.seconds / theirs.seconds],
-        [f"error of {len(reference['time'])} spikes, ms: median, greatest", *errors, ""],
+        ["whole run, s", ours.seconds, whole, ours.seconds / whole],
+        [f"error of {len(reference['time'])} spikes, ms: median, greatest, missing", *errors, ""],
     ]
     table(["", "ps", f"Brian {peer['version']}", "ratio"], rows)
 

@@ -50,7 +50,7 @@ def run(system: System, request: Request) -> Trace:
         request.dt,
         request.tolerance or 0.0,
         model.options.max_step_size,
-        _lanes(program, request.backend, population.size),
+        _lanes(program, population.size),
         [system.states.index(name) for name in request.variables],
         len(request.times),
         len(request.cells),
@@ -68,11 +68,9 @@ def run(system: System, request: Request) -> Trace:
     return replace(_trace(machine, spikes, request, len(synapses.targets)), seconds=seconds)
 
 
-def _lanes(program: Program, backend: str, cells: int) -> int:
-    """With few sums to overlap, a second register of cells keeps the processor busy; past 8, series gain nothing."""
-    widest = vector_width()
-    if program.cauchy_products < _FEW_PRODUCTS:
-        widest = min(2 * widest, 8 if backend == "ps" else 16)
+def _lanes(program: Program, cells: int) -> int:
+    """With few sums to overlap, a second register of cells keeps the processor busy."""
+    widest = vector_width() * (2 if program.cauchy_products < _FEW_PRODUCTS else 1)
     return max(2, min(widest, 2 ** math.ceil(math.log2(cells))))
 
 

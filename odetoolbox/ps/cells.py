@@ -1,4 +1,4 @@
-"""The memory of a group of cells, as compiled code sees it: named rows, each with one double for each lane."""
+"""The cells in the lanes, as compiled code sees them: named rows, each with one double for each lane."""
 
 import math
 from collections.abc import Hashable
@@ -12,13 +12,13 @@ from odetoolbox.ps.emitter import Emitter, Value, Variable
 TIME, TIME_LOW, GUESS, STATUS = "time", "time_low", "guess", "status"
 STEPS, ORDERS, MAX_ORDER, HALVED, PASSES = "steps", "orders", "max_order", "halved", "passes"
 NEXT_ARRIVAL, CURSOR, NEXT_SAMPLE, SAMPLE, SLOT = "next_arrival", "cursor", "next_sample", "sample", "slot"
-SAMPLE_AFTER = "sample_after"
+SAMPLE_AFTER, CELL = "sample_after", "cell"
 STATE, STATE_LOW, SIDE, TRUST, SEEN, HELD_UNTIL = "state", "state_low", "side", "trust", "seen", "held_until"
 UNSETTLED, RAPID, LAST_CROSSING, CULPRIT = "unsettled", "rapid", "last_crossing", "culprit"
 
 # How far the stored side of a threshold is trusted against the sign of its guard, which rounding can upset.
 JUMPED, ORDINARY, JUST_CROSSED = -1, 0, 1
-RUNNING, PADDING = 0, -1  # a positive status is one more than an index into FAILURES
+RUNNING, EMPTY = 0, -1  # a positive status is one more than an index into FAILURES
 FAILURES = ("blow-up", "no value", "endless", "sliding", "stalled")
 
 

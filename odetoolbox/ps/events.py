@@ -26,7 +26,6 @@ class Instant:
     instance: Instance
     program: Program
     t_end: float
-    first_cell: Value
     spikes: Value  # pairs of time and cell
     spike_count: Variable
 
@@ -123,7 +122,7 @@ class Instant:
                 with code.each_lane(lanes) as lane:
                     count = self.spike_count.get()
                     self.spikes.at(DOUBLE, 2 * count).set(cells[rows.TIME].lane(lane).get())
-                    self.spikes.at(DOUBLE, 2 * count + 1).set((self.first_cell + lane).cast("sitofp", DOUBLE))
+                    self.spikes.at(DOUBLE, 2 * count + 1).set(cells[rows.CELL].lane(lane).get())
                     self.spike_count.set(count + 1)
 
     def note_crossing(self, lanes: Value) -> None:

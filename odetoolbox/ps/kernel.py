@@ -1,4 +1,4 @@
-"""The compiled code has one job: to advance groups of cells to a time, through their input spikes and events.
+"""The compiled code has one job: to advance some cells to a time, through their input spikes and events.
 
 All its state is in memory, so it can return at any step and go on later. It does so when its spike buffer is
 nearly full, so that no spike is dropped, and after a while in any case, so that Ctrl-C is heard.
@@ -15,6 +15,7 @@ from odetoolbox.ps.emitter import DOUBLE, INT, POINTER, Emitter, Value
 from odetoolbox.ps.events import Instant, rapid_limit
 from odetoolbox.ps.method import Offer, Outcome, Settings
 from odetoolbox.ps.program import Program
+from odetoolbox.ps.queue import ROWS_PER_COPY, Queue
 from odetoolbox.ps.taylor import taylor_step
 from odetoolbox.simulation.instance import Instance
 
@@ -37,33 +38,33 @@ def emit(instance: Instance, program: Program, settings: Settings) -> tuple[str,
     code, layout = Emitter(settings.lanes), Layout()
     for i in range(program.time):
         layout.row((rows.STATE, i))  # side by side, so that an arrival can name one by number
-    kinds = [POINTER] * 7 + [INT] * 3 + [DOUBLE]
-    with code.function("advance", kinds) as arguments:
-        memory, scratch, arrivals, times, samples, spikes, tally, stride, first, last, stop = arguments
+    with code.function("advance", [POINTER] * 8 + [INT] * 3 + [DOUBLE]) as arguments:
+        memory, lanes, scratch, arrivals, times, samples, spikes, tally, stride, first, last, stop = arguments
         count, passes = code.variable(code.integer(0)), code.variable(code.integer(0))
-        with code.count(first, last) as group, code.loop() as loop:
-            cells = Cells(code, layout, memory.at(code.real_type, group * stride).address, scratch)
-            instant = Instant(cells, instance, program, settings.t_end, group * code.lanes, spikes, count)
-            now = cells[rows.TIME].get()
-            waiting = (
-                (now < code.spread(stop)) | (cells[rows.NEXT_ARRIVAL].get() <= now) | (cells[rows.UNSETTLED].get() > 0)
-            )
-            active = waiting & cells[rows.STATUS].get().equals(rows.RUNNING)
+        cells = Cells(code, layout, lanes, scratch)
+        instant = Instant(cells, instance, program, settings.t_end, spikes, count)
+        queue = Queue(cells, memory, stride, code.variable(first), last)
+        with code.loop() as loop:
+            active = queue.refill(lambda: _unfinished(cells, code.spread(stop)))
             loop.keep_while(active)
+            loop.keep_while(passes.get() <= _WORK_PER_CALL // len(program.series))
+            loop.keep_while(count.get() < _SPIKES_PER_CALL)
             passes.set(passes.get() + 1)
-            with code.when(
-                (passes.get() > max(1, _WORK_PER_CALL // len(program.series))) | (count.get() >= _SPIKES_PER_CALL)
-            ):
-                tally.at(INT, 0).set(count.get())
-                code.leave(group)
             instant.receive(arrivals, active)
             offer, goal = _offer(instant, settings, active, code.spread(stop))
-            outcome = _METHODS[settings.method](offer)
-            _advance(instant, offer, outcome, goal, times, samples)
+            _advance(instant, offer, _METHODS[settings.method](offer), goal, times, samples)
         tally.at(INT, 0).set(count.get())
-        code.leave(last)
+        code.leave(queue.put_back(active))
     _emit_link(code, layout)
+    while len(layout.rows) % ROWS_PER_COPY:
+        layout.row(("padding", len(layout.rows)))
     return code.module(), layout
+
+
+def _unfinished(cells: Cells, stop: Value) -> Value:
+    now = cells[rows.TIME].get()
+    waiting = (now < stop) | (cells[rows.NEXT_ARRIVAL].get() <= now) | (cells[rows.UNSETTLED].get() > 0)
+    return waiting & cells[rows.STATUS].get().equals(rows.RUNNING)
 
 
 def _offer(instant: Instant, settings: Settings, active: Value, stop: Value) -> tuple[Offer, Value]:
@@ -173,9 +174,10 @@ def _emit_link(code: Emitter, layout: Layout) -> None:
         with code.count(count, 0, -1) as index:
             record = arrivals.at(DOUBLE, index * len(events.ARRIVAL_FIELDS)).address
             cell = record.at(DOUBLE, events.CELL).get().cast("fptosi", INT)
-            group, lane = cell.binary("udiv", code.lanes), cell.binary("urem", code.lanes)
-            cells = Cells(code, layout, memory.at(code.real_type, group * stride).address, memory)
-            record.at(DOUBLE, events.FOLLOWING).set(cells[rows.CURSOR].lane(lane).get())
-            cells[rows.CURSOR].lane(lane).set(index.cast("sitofp", DOUBLE))
-            cells[rows.NEXT_ARRIVAL].lane(lane).set(record.at(DOUBLE, events.TIME).get())
+            cursor, upcoming = (
+                memory.at(DOUBLE, cell * stride + layout.row(k)) for k in (rows.CURSOR, rows.NEXT_ARRIVAL)
+            )
+            record.at(DOUBLE, events.FOLLOWING).set(cursor.get())
+            cursor.set(index.cast("sitofp", DOUBLE))
+            upcoming.set(record.at(DOUBLE, events.TIME).get())
         code.leave(count)

@@ -35,16 +35,15 @@ class Machine:
 
     def load(self, size: int, values: Mapping[str, Array], times: Array, recorded: Sequence[int], threads: int) -> None:
         """Make the cells, at time 0. `values` has the free parameters, for each cell."""
-        lanes, settings = self.settings.lanes, self.settings
-        self.size, self.groups = size, math.ceil(size / lanes)
-        self.memory = _aligned(self.groups * len(self.layout.rows) * lanes).reshape(self.groups, -1, lanes)
-        self.memory[:, self.layout.rows[rows.STATUS]] = rows.PADDING
+        settings, self.size = self.settings, size
+        self.memory = np.zeros((size, len(self.layout.rows)))
         self.times = np.append(times, [math.inf] * 2)
         self.samples = np.full((len(settings.recorded), len(recorded), len(times)), math.nan)
         self.arrivals = np.full((1024, len(events.ARRIVAL_FIELDS)), math.inf)
         watched = np.full(size, -1.0)
         watched[list(recorded)] = range(len(recorded))
         start: dict[Hashable, Array | float] = {
+            rows.CELL: np.arange(size, dtype=float),
             rows.STATUS: rows.RUNNING,
             rows.GUESS: settings.t_end,
             rows.NEXT_ARRIVAL: math.inf,
@@ -60,7 +59,7 @@ class Machine:
             self[key] = value
         self.set_parameters(values)
         self.cancelled = threading.Event()
-        self.workers = [_Worker(self) for _ in range(min(threads, self.groups))]
+        self.workers = [_Worker(self) for _ in range(min(threads, math.ceil(size / settings.lanes)))]
         self.pool = ThreadPoolExecutor(max(1, len(self.workers) - 1))
 
     def close(self) -> None:
@@ -68,11 +67,10 @@ class Machine:
         self.pool.shutdown()
 
     def __getitem__(self, key: Hashable) -> Array:
-        return self.memory[:, self.layout.rows[key]].reshape(-1)[: self.size]
+        return self.memory[:, self.layout.rows[key]]
 
     def __setitem__(self, key: Hashable, value: Array | float) -> None:
-        row = self.memory[:, self.layout.rows[key]]
-        row.flat[: self.size] = np.broadcast_to(value, self.size)
+        self.memory[:, self.layout.rows[key]] = value
 
     def set_parameters(self, values: Mapping[str, Array]) -> None:
         for key in self.layout.rows:
@@ -92,8 +90,9 @@ class Machine:
 
     def advance(self, stop: float, pieces: int, poll: Callable[[], None]) -> Array:
         """Bring all cells to `stop`, in `pieces` for each thread. Returns the spikes: time and cell, in any order."""
-        share = math.ceil(self.groups / (len(self.workers) * pieces))
-        tasks = iter([(first, min(first + share, self.groups)) for first in range(0, self.groups, share)])
+        lanes = self.settings.lanes
+        share = lanes * math.ceil(self.size / (lanes * len(self.workers) * pieces))
+        tasks = iter([(first, min(first + share, self.size)) for first in range(0, self.size, share)])
         futures = [self.pool.submit(worker.run, tasks, stop, lambda: None) for worker in self.workers[1:]]
         found = self.workers[0].run(tasks, stop, poll)
         for future in futures:
@@ -114,7 +113,9 @@ class _Worker:
         self.scratch = _aligned((machine.layout.workspace + 1) * machine.settings.lanes)
         self.spikes = np.zeros((spike_capacity(machine.program, machine.settings.lanes), 2))
         self.count = np.zeros(1, dtype=np.int64)
-        self.before = (machine.memory.ctypes.data, self.scratch.ctypes.data)
+        self.lanes = _aligned(len(machine.layout.rows) * machine.settings.lanes).reshape(-1, machine.settings.lanes)
+        self.lanes[machine.layout.rows[rows.STATUS]] = rows.EMPTY
+        self.before = tuple(array.ctypes.data for array in (machine.memory, self.lanes, self.scratch))
         self.after = tuple(array.ctypes.data for array in (machine.times, machine.samples, self.spikes, self.count))
 
     def run(self, tasks: Iterator[tuple[int, int]], stop: float, poll: Callable[[], None]) -> list[Array]:

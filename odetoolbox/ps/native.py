@@ -48,5 +48,5 @@ def compile_module(text: str) -> Native:
     def function(name: str, *kinds: Any) -> Callable[..., int]:
         return ctypes.CFUNCTYPE(_INT, *kinds)(engine.get_function_address(name))
 
-    advance = function("advance", *[_POINTER] * 7, _INT, _INT, _INT, ctypes.c_double)
+    advance = function("advance", *[_POINTER] * 8, _INT, _INT, _INT, ctypes.c_double)
     return Native(engine, advance, function("link", _POINTER, _POINTER, _INT, _INT))

@@ -168,7 +168,9 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
                     going.set(going.get() & ~capped.get())
             with code.when(top.get() >= _DIVERGING_FROM):
                 large = (size * (tolerance / _DIVERGING_SIZE) > limits[i].get() for i, size in sizes.items())
-                lost = (reduce(Value.__or__, large) & least.equals(0)) | (order.get() > MAX_ORDER - (_JUDGE_EVERY if cap else 1))
+                lost = (reduce(Value.__or__, large) & least.equals(0)) | (
+                    order.get() > MAX_ORDER - (_JUDGE_EVERY if cap else 1)
+                )
                 diverged.set(diverged.get() | (going.get() & judged & lost))
                 going.set(going.get() & ~diverged.get())
         loop.keep_while(going.get())
