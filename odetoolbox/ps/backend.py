@@ -124,6 +124,8 @@ def _windows(machine: Machine, synapses: Synapses, values: dict[str, Array], req
     breaks = sorted({*stimuli.breaks, *(change.time for change in changes if change.time < t_end), t_end})
     connected, spikes, now, polled = math.isfinite(synapses.min_delay), [np.empty((0, 2))], 0.0, 0.0
 
+    looked = 0
+
     def poll() -> None:
         nonlocal polled
         if request.progress and time.monotonic() - polled > 0.05:
@@ -144,8 +146,11 @@ def _windows(machine: Machine, synapses: Synapses, values: dict[str, Array], req
         if len(found := machine.advance(stop, 1 if connected else _PIECES, poll)):
             spikes.append(found)
             synapses.send(found)
-        if connected and (failures := _failures(machine)):  # its silence would change all the others
-            raise NumericalIssueException(f"cell {failures[0]['cell']} failed {failures[0]['reason']}")
+        looked += 1
+        # A failed cell's silence would change all the others. It stays failed, so an occasional look will do.
+        if connected and (now == t_end or looked % 32 == 0) and (failures := _failures(machine)):
+            first = min(failures, key=lambda failure: failure["time"])
+            raise NumericalIssueException(f"cell {first['cell']} failed {first['reason']}")
         if now == t_end:
             return np.concatenate(spikes)
         now = stop

@@ -165,7 +165,8 @@ def _sample(offer: Offer, outcome: Outcome, until: Value, times: Value, samples:
                 samples.at(DOUBLE, (slot + k * settings.slots) * settings.samples + number).set(value.lane(lane).get())
             counter.set(counter.get() + 1)
             cells[rows.NEXT_SAMPLE].lane(lane).set(times.at(DOUBLE, number + 1).get())
-            cells[rows.SAMPLE_AFTER].lane(lane).set(times.at(DOUBLE, number + 2).get())
+            if not outcome.within:
+                cells[rows.SAMPLE_AFTER].lane(lane).set(times.at(DOUBLE, number + 2).get())
 
 
 def _emit_link(code: Emitter, layout: Layout) -> None:

@@ -55,8 +55,8 @@ class Machine:
         }
         start |= {(rows.TRUST, index): rows.JUMPED for index in self.program.of_kind("compare")}
         start |= {(rows.STATE, i): per_cell(x, values) for i, x in enumerate(self.instance.initial_values.values())}
-        for key, value in start.items():
-            self[key] = value
+        for key in start.keys() & self.layout.rows.keys():
+            self[key] = start[key]
         self.set_parameters(values)
         self.cancelled = threading.Event()
         self.workers = [_Worker(self) for _ in range(min(threads, math.ceil(size / settings.lanes)))]

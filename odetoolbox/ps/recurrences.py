@@ -109,13 +109,11 @@ class Table:
                 total.set(total.get().fma(u, abs(self.entry(self.row(k), index).get())))
         return [total.get() * u for total in totals]
 
-    def summary(self, indices: Sequence[int], top: Value, u: Value) -> list[tuple[Value, Value, Value]]:
-        """`sums`, `sizes` and the derivative by u, in one pass."""
-        totals = [[self.code.variable(self.code.real(0)) for _ in range(3)] for _ in indices]
+    def summary(self, indices: Sequence[int], top: Value, u: Value) -> list[tuple[Value, Value]]:
+        """`sums` and the derivative by u, in one pass."""
+        totals = [[self.code.variable(self.code.real(0)) for _ in range(2)] for _ in indices]
         with self.code.count(top, 0, -1) as k:
-            for index, (change, size, slope) in zip(indices, totals):
-                coefficient = self.entry(self.row(k), index).get()
-                change.set(change.get().fma(u, coefficient))
-                size.set(size.get().fma(u, abs(coefficient)))
+            for index, (change, slope) in zip(indices, totals):
+                change.set(change.get().fma(u, self.entry(self.row(k), index).get()))
                 slope.set(slope.get().fma(u, change.get()))
-        return [(change.get() * u, size.get() * u, slope.get()) for change, size, slope in totals]
+        return [(change.get() * u, slope.get()) for change, slope in totals]

@@ -28,8 +28,10 @@ _MOST_RAISED = MAX_ORDER - _JUDGE_EVERY
 _MOST_USUAL = 10  # so that the high order of one hard step does not linger
 _LEAST_SHARE = 0.25  # a step that shrinks further is redone, since sizes were judged at this share
 _EXTRA_ORDERS = 3  # a step's own overhead favours a somewhat higher order than theory does
+_SLACK = 4  # the last two terms are kept, and the first that is dropped is over this many times smaller
 _GROWTH = 1.6  # offered over taken
 _DIVERGING_FROM, _DIVERGING_SIZE = 32, 16  # a series that still has terms this large at this order is given up
+_CANCELS_FROM = 24  # a series that has converged by this order falls too fast to cancel
 _CANCELLATION = 16  # terms may be this much larger than their sum
 _DEFECT = 16  # times the expected error of the slope
 _TINY = 1e-290
@@ -117,7 +119,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     offer, program, code = table.offer, table.program, table.code
     states, length = range(program.time), offer.length
     cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + _EXTRA_ORDERS)
-    least, usual = offer.cells[_LEAST_ORDER].get(), offer.cells[_USUAL_ORDER].get()
+    least = offer.cells[_LEAST_ORDER].get()
     first = [offer.active.where(offer.gated(i, offer.start[program.derivatives[i]]) * length, 0) for i in states]
     current = [code.variable(value) for value in (*first, length)]
     for index, variable in enumerate(current):
@@ -151,7 +153,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
             table.keep(table.row(k + 1), index, value)
         # Judging an order costs as much as computing it. A fixed step's order changes slowly, so the low ones can
         # be skipped; a free step's does not, so it is judged at every few.
-        judged = on if cap else on & (order.get() >= usual)
+        judged = on if cap else on & (order.get() >= offer.cells[_USUAL_ORDER].get())
         with code.when(((top.get() - cap) & (_JUDGE_EVERY - 1)).equals(0) if cap else judged):
             sizes = {i: abs(value) for i, value in (latest | {i: now[i] for i in guards}).items()}
             for i in sizes if cap else ():
@@ -184,7 +186,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
             for i, limit in limits.items():
                 for n in (cap - 1, cap) if i in states else (cap - 2, cap - 1):
                     excess = rough_log(limit.get()) - rough_log(table.entry(table.row(n), i).get())
-                    logarithm = (excess * (1 / n)).min(logarithm)
+                    logarithm = ((excess + math.log(_SLACK)) * (1 / n)).min(logarithm)
             share.set(exp(logarithm), where=capped.get())
     return _Expansion(top.get(), order.get(), share.get(), diverged.get())
 
@@ -197,11 +199,13 @@ def _check(
     summary = dict(zip(watched, table.summary(watched, series.top, end)))
     states, step = range(program.time), offer.length * end
     after = {i: offer.start[i] + summary[i][0] for i in watched}
-    sizes = {i: abs(offer.start[i]) + summary[i][1] for i in watched}
-    sound = code.mask(True)
-    for i in states:
-        scale = abs(offer.start[i]) + abs(after[i]) + abs(table.entry(table.row(1), i).get()) * end
-        sound &= (sizes[i] <= scale.fma(_CANCELLATION * max(1, tolerance / EPSILON), _TINY)) & (sizes[i] < math.inf)
+    first = {i: abs(table.entry(table.row(1), i).get()) * end for i in watched}
+    sizes = {i: abs(offer.start[i]) + abs(after[i]) + first[i] for i in watched}
+    sound = code.variable(reduce(Value.__and__, (sizes[i] < math.inf for i in states)))
+    with code.when(long := series.order > _CANCELS_FROM):
+        limit = _CANCELLATION * max(1, tolerance / EPSILON)
+        for i, terms in zip(states, table.sizes(states, series.top, end)):
+            sound.set(sound.get() & (~long | (terms <= sizes[i].fma(limit, _TINY))))
 
     time = offer.start[program.time] + step
     roots = [*program.derivatives, *watched]
@@ -209,7 +213,7 @@ def _check(
         offer.cells, program, [*(after[i] for i in states), time], range(len(program.series)), offer.frozen_side
     )
     defects = {i: values[i] - after[i] for i in watched if i not in states}
-    defects |= {i: offer.gated(i, values[program.derivatives[i]]) * step - summary[i][2] * end for i in states}
+    defects |= {i: offer.gated(i, values[program.derivatives[i]]) * step - summary[i][1] * end for i in states}
     allowed = {i: (sizes[i] * series.order).fma(_DEFECT * tolerance, 1e4 * _TINY) for i in watched}
     off = code.variable(reduce(Value.__or__, (abs(defects[i]) > allowed[i] for i in watched)))
     with code.when(off.get()):  # rounding in the equations themselves may account for it
@@ -217,4 +221,4 @@ def _check(
         noise = {i: bounds[program.derivatives[i]] * step if i in states else bounds[i] for i in watched}
         beyond = (abs(defects[i]) > noise[i].fma(_DEFECT * tolerance, allowed[i]) for i in watched)
         off.set(off.get() & reduce(Value.__or__, beyond))
-    return [summary[i][0] for i in states], sound, ~off.get()
+    return [summary[i][0] for i in states], sound.get(), ~off.get()
