@@ -1,7 +1,7 @@
 """The example network beside Brian 2 (`cpp_standalone`, RK4 at 0.1 ms), with the same synapses and currents.
 
-A loop's time is the median of five runs. Spike-time errors are over the first 40 ms, against `bs` at its tightest tolerance:
-another method than either.
+A loop's time is the median of five runs. Spike-time errors are over the first 40 ms, against `bs` at its tightest
+tolerance: another method than either.
 """
 
 import json
@@ -37,7 +37,8 @@ def export(path):
 
 def spike_errors(spikes, reference):
     """From each reference spike to the nearest of the same cell; the median, the greatest, and how many have none."""
-    pairs = zip(reference["time"], reference["cell"])
+    early = spikes["time"] < SHORT + 1
+    spikes, pairs = {key: values[early] for key, values in spikes.items()}, zip(reference["time"], reference["cell"])
     errors = [np.abs(spikes["time"][spikes["cell"] == cell] - t).min(initial=np.inf) for t, cell in pairs]
     found = [error for error in errors if error < np.inf]
     return f"{np.median(found):.1e}, {max(found):.1e}, {len(errors) - len(found)}"

@@ -63,14 +63,19 @@ class Instant:
                 upcoming.set(record().at(DOUBLE, TIME).get())  # a chain ends at record 0, whose time is infinite
                 loop.keep_while(upcoming.get() <= now.get())
 
-    def settle(self, active: Value) -> Values:
+    def settle(self, active: Value, careful: bool) -> Values:
         """Fire events until none is due. Returns order 0 of every series."""
         cells, code, program = self.cells, self.cells.code, self.program
         with code.loop() as loop:
             point = [cells[rows.STATE, i].get() for i in range(program.time)] + [cells[rows.TIME].get()]
             running = active & cells[rows.STATUS].get().equals(rows.RUNNING)
             values = values_at(
-                cells, program, point, range(len(program.series)), lambda i, v: self._side(i, v, running)
+                cells,
+                program,
+                point,
+                range(len(program.series)),
+                lambda i, v: self._side(i, v, running),
+                careful=careful,
             )
             first = cells[rows.PASSES].get().equals(0)  # what is true from the start has not turned true
             cells.add(rows.PASSES, running.where(1, 0))

@@ -70,7 +70,7 @@ def _unfinished(cells: Cells, stop: Value) -> Value:
 def _offer(instant: Instant, settings: Settings, active: Value, stop: Value) -> tuple[Offer, Value]:
     """The step to offer, and the time at its end if it is taken whole; NaN if that is no special time."""
     cells, code, program = instant.cells, instant.cells.code, instant.program
-    start = instant.settle(active)
+    start = instant.settle(active, careful=settings.method == "ps")
     cells[rows.UNSETTLED].set(0, where=active)
     now = cells[rows.TIME].get()
     finite = reduce(Value.__and__, (abs(start[right]) < math.inf for right in program.derivatives))

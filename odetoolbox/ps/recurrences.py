@@ -39,7 +39,7 @@ class Table:
             self.entry(row, index).set(value)
 
     def operands(self, index: int) -> tuple[int, int, Expr]:
-        """The two stored series in a sum, and a factor. Multiples of one series share its column, to spare the cache."""
+        """A sum's two stored series, and a factor. Multiples of one series share a column, to spare the cache."""
         series = self.program.series[index]
         others = {"product": series.args[-1], "quotient": index, "function": self.program.slopes.get(index, index)}
         a, scale = self.program.base(series.args[series.op == "quotient"])

@@ -33,7 +33,7 @@ _GROWTH = 1.6  # offered over taken
 _DIVERGING_FROM, _DIVERGING_SIZE = 32, 16  # a series that still has terms this large at this order is given up
 _CANCELS_FROM = 24  # a series that has converged by this order falls too fast to cancel
 _CANCELLATION = 16  # terms may be this much larger than their sum
-_DEFECT = 16  # times the expected error of the slope
+_DEFECT, _NOISE = 2, 16  # the slope may be off by these times the expected truncation, and the expected rounding
 _TINY = 1e-290
 # How far an argument may move in one step: this far, or up to where the function stops being flat. Else a brief
 # pulse, such as exp(-(t - 50)**2), is invisible from the start of a step and from its end.
@@ -219,6 +219,6 @@ def _check(
     with code.when(off.get()):  # rounding in the equations themselves may account for it
         bounds = magnitudes(offer.cells, program, values, [*(sizes[i] for i in states), time], roots)
         noise = {i: bounds[program.derivatives[i]] * step if i in states else bounds[i] for i in watched}
-        beyond = (abs(defects[i]) > noise[i].fma(_DEFECT * tolerance, allowed[i]) for i in watched)
+        beyond = (abs(defects[i]) > noise[i].fma(_NOISE * tolerance, allowed[i]) for i in watched)
         off.set(off.get() & reduce(Value.__or__, beyond))
     return [summary[i][0] for i in states], sound.get(), ~off.get()

@@ -1,11 +1,14 @@
 """Order 0 of each series: the values at one point, and how large their rounding errors can be."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from fractions import Fraction
 from itertools import groupby
 
-from odetoolbox.expressions.tree import ONE, ZERO, Expr
+from odetoolbox.expressions.arithmetic import to_float
+from odetoolbox.expressions.tree import ONE, ZERO, Expr, Number
 from odetoolbox.ps.cells import Cells
 from odetoolbox.ps.elementary import function
 from odetoolbox.ps.emitter import Value
@@ -25,6 +28,17 @@ def combine(cells: Cells, series: Series, terms: Sequence[Value], constant: Expr
     return total or cells.code.real(0)
 
 
+def _corrected(series: Series, terms: Sequence[Value], total: Value) -> Value:
+    """Adds what rounding took from the coefficients. That error has one sign for the whole run, so it adds up."""
+    code, lost = total.code, None
+    for coefficient, term in zip((*series.coefficients, series.constant), (*terms, code.real(1))):
+        if isinstance(coefficient, Number) and math.isfinite(rounded := to_float(coefficient.value)):
+            rest = float(coefficient.value - Fraction(rounded))
+            if rest:
+                lost = term * rest if lost is None else term.fma(rest, lost)
+    return total if lost is None else total + lost
+
+
 def in_groups(
     cells: Cells, program: Program, indices: Sequence[int], tests: Mapping[int, Value], results: Values
 ) -> Iterator[list[int]]:
@@ -41,7 +55,13 @@ def in_groups(
 
 
 def values_at(
-    cells: Cells, program: Program, point: Sequence[Value], wanted: Sequence[int], side: Callable[[int, Values], Value]
+    cells: Cells,
+    program: Program,
+    point: Sequence[Value],
+    wanted: Sequence[int],
+    side: Callable[[int, Values], Value],
+    *,
+    careful: bool = False,
 ) -> Values:
     """`point` holds the states and the time. `side` gives a compare series its value, from those so far."""
     values = dict(enumerate(point))
@@ -51,7 +71,8 @@ def values_at(
             args = [values[arg] for arg in series.args]
             match series.op:
                 case "linear":
-                    values[index] = combine(cells, series, args, series.constant)
+                    total = combine(cells, series, args, series.constant)
+                    values[index] = _corrected(series, args, total) if careful else total
                 case "product":
                     values[index] = args[0] * args[1]
                 case "quotient":
