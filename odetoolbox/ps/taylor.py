@@ -57,12 +57,11 @@ def taylor_step(offer: Offer) -> Outcome:
         i for i, s in enumerate(program.series) if s.op == "near_zero" or (s.op == "function" and s.function in _REACH)
     ]
     bases = {index: program.base(program.series[index].args[0]) for index in (*compares, *limited)}
-    guards = sorted({bases[index][0] for index in compares} - {*states, program.time})
-    followed = sorted({base for base, _ in bases.values()} - {*states, program.time})
     moved = sorted({base for base, _ in bases.values()})
+    guards = [index for index in moved if index > program.time]  # these must converge as the states do
     table = Table(offer, moved)
     tolerance = max(offer.settings.tolerance, EPSILON / 2)
-    series = _expand(table, guards, followed, tolerance)
+    series = _expand(table, guards, tolerance)
     usable = offer.active & ~series.diverged & (series.share >= _LEAST_SHARE)
 
     share, halvings = code.variable(usable.where(series.share, 0)), code.variable(code.integer(0))
@@ -88,7 +87,8 @@ def taylor_step(offer: Offer) -> Outcome:
     changes, sound, consistent = _check(table, states + guards, series, end, tolerance)
     accepted = usable & sound & consistent
     least, retry = cells[_LEAST_ORDER], usable & sound & ~consistent
-    raised = retry & (series.order < _MOST_RAISED)
+    # Only a series that seemed to have converged needs more orders; one that was cut off needs a shorter step.
+    raised = retry & (series.share >= 1) & (series.order < _MOST_RAISED)
     least.set(raised.where((2 * series.order).min(_MOST_RAISED), 0), where=offer.active)
 
     old, length = cells[GUESS].get(), offer.length
@@ -114,7 +114,7 @@ def _reach(offer: Offer, index: int) -> Value:
     return ((-x if series.function == "exp" else abs(x)) - _FLAT_BEYOND).max(_REACH[series.function])
 
 
-def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolerance: float) -> _Expansion:
+def _expand(table: Table, guards: Sequence[int], tolerance: float) -> _Expansion:
     """Fill the table. The states run one order ahead of the other series."""
     offer, program, code = table.offer, table.program, table.code
     states, length = range(program.time), offer.length
@@ -139,7 +139,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
     with code.loop() as loop:
         k, on = top.get(), going.get()
         now = table.order(k, inverse.get(), [variable.get() for variable in current])
-        for index in followed:
+        for index in guards:
             now[index] = on.where(now[index], 0)
             table.entry(table.row(k), index).set(now[index])
         top.set(k + 1)
@@ -176,7 +176,7 @@ def _expand(table: Table, guards: Sequence[int], followed: Sequence[int], tolera
                 diverged.set(diverged.get() | (going.get() & judged & lost))
                 going.set(going.get() & ~diverged.get())
         loop.keep_while(going.get())
-    for index in followed:
+    for index in guards:
         table.entry(table.row(top.get()), index).set(0)
 
     share = code.variable(code.real(1))
@@ -214,7 +214,8 @@ def _check(
     )
     defects = {i: values[i] - after[i] for i in watched if i not in states}
     defects |= {i: offer.gated(i, values[program.derivatives[i]]) * step - summary[i][1] * end for i in states}
-    allowed = {i: (sizes[i] * series.order).fma(_DEFECT * tolerance, 1e4 * _TINY) for i in watched}
+    truncation = (series.share < 1).where(_SLACK * series.order, series.order)
+    allowed = {i: (sizes[i] * truncation).fma(_DEFECT * tolerance, 1e4 * _TINY) for i in watched}
     off = code.variable(reduce(Value.__or__, (abs(defects[i]) > allowed[i] for i in watched)))
     with code.when(off.get()):  # rounding in the equations themselves may account for it
         bounds = magnitudes(offer.cells, program, values, [*(sizes[i] for i in states), time], roots)

@@ -135,3 +135,13 @@ def test_rk4_is_of_fourth_order():
 def test_bulirsch_stoer_meets_its_tolerance():
     got = final(model(("y' = 1 + y**2", 0)), 1.5, backend="bs", dt=0.25, tolerance=1e-12)
     assert got == pytest.approx([math.tan(1.5)], rel=1e-10)
+
+
+def test_brief_pulses_that_repeat_are_not_stepped_over():
+    got = final(model(("y' = exp(-200*(1 + cos(t)))", 1)), 6 * math.pi)
+    assert got == pytest.approx([float(1 + 6 * MP.pi * MP.besseli(0, 200) * MP.exp(-200))], rel=1e-13)
+
+
+def test_an_ordinary_neuron_seldom_has_a_step_redone():
+    statistics = simulate(EXAMPLES / "hodgkin_huxley.json", 1000, backend="ps").statistics
+    assert statistics["halved_steps"] < 0.005 * statistics["steps"]
