@@ -47,6 +47,15 @@ class Program:
         """At each order, away from removable singularities."""
         return sum(series.op in CONVOLUTIONS and series.only_if is None for series in self.series)
 
+    @property
+    def degree(self) -> int:
+        """The most factors in a product, where each input and each function of one counts once."""
+        degrees: list[int] = []
+        for series in self.series:
+            args = [degrees[arg] for arg in series.args] if series.only_if is None else [0]
+            degrees.append(sum(args) if series.op == "product" else max(args, default=1))
+        return max(degrees)
+
     def of_kind(self, op: str) -> list[int]:
         return [index for index, series in enumerate(self.series) if series.op == op]
 

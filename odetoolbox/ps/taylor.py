@@ -36,8 +36,8 @@ _CANCELLATION = 16  # terms may be this much larger than their sum
 _DEFECT, _NOISE = 2, 16  # the slope may be off by these times the expected truncation, and the expected rounding
 _TINY = 1e-290
 # How far an argument may move in one step: this far, or up to where the function stops being flat. Else a brief
-# pulse, such as exp(-(t - 50)**2), is invisible from the start of a step and from its end.
-_REACH = {"exp": 8.0, "logistic": 3.0, "tanh": 1.5}
+# pulse, such as exp(-(t - 50)**2), or a whole period, is invisible from both ends of a step.
+_REACH = {"exp": 8.0, "logistic": 3.0, "tanh": 1.5, "sin": 2.5, "cos": 2.5}
 _FLAT_BEYOND = 40.0
 
 
@@ -111,6 +111,8 @@ def _reach(offer: Offer, index: int) -> Value:
     x = offer.start[series.args[0]]
     if series.op == "near_zero":
         return (offer.start[index] > 0).where(NEAR_REACH - abs(x), math.inf)
+    if series.function in ("sin", "cos"):
+        return x.code.real(_REACH[series.function])
     return ((-x if series.function == "exp" else abs(x)) - _FLAT_BEYOND).max(_REACH[series.function])
 
 
@@ -118,7 +120,9 @@ def _expand(table: Table, guards: Sequence[int], tolerance: float) -> _Expansion
     """Fill the table. The states run one order ahead of the other series."""
     offer, program, code = table.offer, table.program, table.code
     states, length = range(program.time), offer.length
-    cap = None if offer.settings.dt else max(4, math.ceil(-math.log(tolerance) / 2) + _EXTRA_ORDERS)
+    # A bump such as t**2*(1 - t)**2 is flat at both ends of a step, so the check cannot see it; its degree shows it.
+    floor = min(program.degree, _MOST_RAISED)
+    cap = None if offer.settings.dt else max(4, floor, math.ceil(-math.log(tolerance) / 2) + _EXTRA_ORDERS)
     least = offer.cells[_LEAST_ORDER].get()
     first = [offer.active.where(offer.gated(i, offer.start[program.derivatives[i]]) * length, 0) for i in states]
     current = [code.variable(value) for value in (*first, length)]
@@ -163,7 +167,7 @@ def _expand(table: Table, guards: Sequence[int], tolerance: float) -> _Expansion
             small = ~(reduce(Value.max, (size - limits[i].get() for i, size in sizes.items())) > 0)
             for i, size in sizes.items():
                 limits[i].set((size * judged.where(weight.get(), 0)).max(limits[i].get()))
-            going.set(on & ~(small & judged & (order.get() >= least)))
+            going.set(on & ~(small & judged & (order.get() >= least.max(floor))))
             if cap:
                 with code.when(top.get().equals(cap)):
                     capped.set(going.get() & (least <= cap))

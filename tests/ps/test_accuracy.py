@@ -145,3 +145,17 @@ def test_brief_pulses_that_repeat_are_not_stepped_over():
 def test_an_ordinary_neuron_seldom_has_a_step_redone():
     statistics = simulate(EXAMPLES / "hodgkin_huxley.json", 1000, backend="ps").statistics
     assert statistics["halved_steps"] < 0.005 * statistics["steps"]
+
+
+@pytest.mark.parametrize("dt", [None, 1])
+@pytest.mark.parametrize(
+    ("right", "area"),
+    [
+        ("sin(pi*t)**2", 0.5),
+        ("1 - cos(2*pi*t)", 1),
+        ("t**2*(1 - t)**2", 1 / 30),
+        ("(4*t*(1 - t))**15", 4**15 * MP.beta(16, 16)),
+    ],
+)
+def test_a_bump_that_is_flat_at_both_ends_of_a_step(right, area, dt):
+    assert final(model((f"y' = {right}", 1)), 1, dt=dt) == pytest.approx([float(1 + area)], rel=1e-14)
