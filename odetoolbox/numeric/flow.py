@@ -1,6 +1,6 @@
 """The exact variables at any time after a known state, through the safe form of their propagators."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,12 +17,24 @@ from odetoolbox.system import System
 Flow = Callable[..., Sequence[float]]  # (h, *state) to the state h later
 
 
+def jacobian_at(instance: Instance, states: Sequence[str], point: Mapping[str, float]) -> Array:
+    """Of these states alone. An entry that has no value is NaN."""
+    index = {state: i for i, state in enumerate(states)}
+    matrix = np.zeros((len(index), len(index)))
+    for row in states:
+        right = instance.derivatives[row]
+        for column in right.names & index.keys():
+            matrix[index[row], index[column]] = estimate(derivative(right, column), point)
+    return matrix
+
+
 class ExactPart:
     """Holds no parameter values, so one serves a whole sweep."""
 
     def __init__(self, system: System, numeric: Sequence[str]) -> None:
         self.system, self.numeric = system, list(numeric)
-        self.states = [state for state in system.states if state not in set(numeric)]
+        inexact = set(numeric)
+        self.states = [state for state in system.states if state not in inexact]
         self._steps: dict[frozenset[str], Step | None] = {}
         self._step(frozenset())
 
@@ -55,13 +67,12 @@ class ExactPart:
 
     def matrix(self, instance: Instance, held: frozenset[str] = frozenset()) -> Array:
         """A, with the constant terms as one more column and a row of zeros below."""
-        index = {state: i for i, state in enumerate(self.states)}
-        matrix, origin = np.zeros((len(index) + 1, len(index) + 1)), dict.fromkeys(self.system.variables, 0.0)
-        for row in index.keys() - held:
-            right = instance.derivatives[row]
-            matrix[index[row], -1] = estimate(right, origin)
-            for column in right.names & index.keys():
-                matrix[index[row], index[column]] = estimate(derivative(right, column), origin)
+        origin = dict.fromkeys(self.system.variables, 0.0)
+        matrix = np.pad(jacobian_at(instance, self.states, origin), (0, 1))
+        for i, state in enumerate(self.states):
+            matrix[i, -1] = estimate(instance.derivatives[state], origin)
+            if state in held:
+                matrix[i] = 0.0
         return matrix
 
     def _flow_by_matrix(self, instance: Instance, held: frozenset[str]) -> Flow:

@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from odetoolbox.expressions.calculus import derivative
 from odetoolbox.expressions.evaluation import estimate, exact_number
 from odetoolbox.expressions.tree import ONE
 from odetoolbox.model.types import Stimulus
 from odetoolbox.numeric.crossings import Watch
-from odetoolbox.numeric.flow import ExactPart
+from odetoolbox.numeric.flow import ExactPart, jacobian_at
 from odetoolbox.numeric.methods import Method, Stepper
 from odetoolbox.numeric.stepping import Run, integrate, switching_times
 from odetoolbox.simulation.instance import Instance
@@ -159,11 +158,7 @@ def _default_time(instance: Instance) -> float:
     """Long enough for the slowest mode at the start, and for the stimuli and switches that the model names."""
     system = instance.system
     start = {state: estimate(value, {}) for state, value in instance.initial_values.items()} | {system.time: 0.0}
-    index = {state: i for i, state in enumerate(system.states)}
-    jacobian = np.zeros((len(index), len(index)))
-    for row, right in instance.derivatives.items():
-        for column in right.names & index.keys():
-            jacobian[index[row], index[column]] = estimate(derivative(right, column), start)
+    jacobian = jacobian_at(instance, system.states, start)
     rates = np.abs(np.linalg.eigvals(np.where(np.isfinite(jacobian), jacobian, 0.0)))
     rates = rates[rates > 1e-12 * rates.max()]  # the rest is rounding, around a conserved quantity
     drifts = [abs(estimate(right, start)) / (abs(start[state]) or 1) for state, right in instance.derivatives.items()]

@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _MAX_SERIES = 5000  # compiling more takes minutes
 _MAX_STEPS, _MAX_WINDOWS = 1e11, 1e8
 _ARRIVALS_PER_WINDOW = 2**18  # from stimuli
 _FEW_PRODUCTS = 6
+_FAILURE_CHECK = 32  # windows
 _PIECES = 32  # for each thread, so that they finish together
 
 
@@ -124,15 +126,13 @@ def _windows(machine: Machine, synapses: Synapses, values: dict[str, Array], req
     breaks = sorted({*stimuli.breaks, *(change.time for change in changes if change.time < t_end), t_end})
     connected, spikes, now, polled = math.isfinite(synapses.min_delay), [np.empty((0, 2))], 0.0, 0.0
 
-    looked = 0
-
     def poll() -> None:
         nonlocal polled
         if request.progress and time.monotonic() - polled > 0.05:
             polled = time.monotonic()
             request.progress(float(np.where(machine[rows.STATUS] > 0, t_end, machine[rows.TIME]).mean()) / t_end)
 
-    while True:
+    for window in count(1):
         while changes and changes[0].time <= now:
             values |= drawn(changes.pop(0).parameters, model)
             machine.set_parameters(values)
@@ -146,14 +146,14 @@ def _windows(machine: Machine, synapses: Synapses, values: dict[str, Array], req
         if len(found := machine.advance(stop, 1 if connected else _PIECES, poll)):
             spikes.append(found)
             synapses.send(found)
-        looked += 1
         # A failed cell's silence would change all the others. It stays failed, so an occasional look will do.
-        if connected and (now == t_end or looked % 32 == 0) and (failures := _failures(machine)):
+        if connected and (now == t_end or window % _FAILURE_CHECK == 0) and (failures := _failures(machine)):
             first = min(failures, key=lambda failure: failure["time"])
             raise NumericalIssueException(f"cell {first['cell']} failed {first['reason']}")
         if now == t_end:
-            return np.concatenate(spikes)
+            break
         now = stop
+    return np.concatenate(spikes)
 
 
 def _variable(program: Program, culprit: int) -> str:

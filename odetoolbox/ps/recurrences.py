@@ -93,20 +93,16 @@ class Table:
                 self.keep(row, index, now[index])
         return now
 
-    def sums(self, indices: Sequence[int], top: Value, u: Value) -> list[Value]:
-        """The change of each series up to u, by Horner's rule, which adds the small terms first."""
-        totals = [self.code.variable(self.code.real(0)) for _ in indices]
-        with self.code.count(top, 0, -1) as k:
-            for index, total in zip(indices, totals):
-                total.set(total.get().fma(u, self.entry(self.row(k), index).get()))
-        return [total.get() * u for total in totals]
+    def sums(self, indices: Sequence[int], top: Value, u: Value, *, absolute: bool = False) -> list[Value]:
+        """The change of each series up to u, by Horner's rule, which adds the small terms first.
 
-    def sizes(self, indices: Sequence[int], top: Value, u: Value) -> list[Value]:
-        """A bound on the change of each series, anywhere up to u."""
+        With `absolute` terms, it is a bound on the change anywhere up to u.
+        """
         totals = [self.code.variable(self.code.real(0)) for _ in indices]
         with self.code.count(top, 0, -1) as k:
             for index, total in zip(indices, totals):
-                total.set(total.get().fma(u, abs(self.entry(self.row(k), index).get())))
+                coefficient = self.entry(self.row(k), index).get()
+                total.set(total.get().fma(u, abs(coefficient) if absolute else coefficient))
         return [total.get() * u for total in totals]
 
     def summary(self, indices: Sequence[int], top: Value, u: Value) -> list[tuple[Value, Value]]:

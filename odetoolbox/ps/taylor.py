@@ -66,7 +66,7 @@ def taylor_step(offer: Offer) -> Outcome:
 
     share, halvings = code.variable(usable.where(series.share, 0)), code.variable(code.integer(0))
     with code.loop() as loop:
-        bounds = dict(zip(moved, table.sizes(moved, series.top, share.get())))
+        bounds = dict(zip(moved, table.sums(moved, series.top, share.get(), absolute=True)))
         movement = {index: bounds[base] * abs(cells.constant(factor)) for index, (base, factor) in bases.items()}
         too_far = reduce(Value.__or__, (movement[i] > _reach(offer, i) for i in limited), code.mask(False)) & usable
         halvings.set(halvings.get() + 1)
@@ -208,7 +208,7 @@ def _check(
     sound = code.variable(reduce(Value.__and__, (sizes[i] < math.inf for i in states)))
     with code.when(long := series.order > _CANCELS_FROM):
         limit = _CANCELLATION * max(1, tolerance / EPSILON)
-        for i, terms in zip(states, table.sizes(states, series.top, end)):
+        for i, terms in zip(states, table.sums(states, series.top, end, absolute=True)):
             sound.set(sound.get() & (~long | (terms <= sizes[i].fma(limit, _TINY))))
 
     time = offer.start[program.time] + step

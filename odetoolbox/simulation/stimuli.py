@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from odetoolbox import limits
 from odetoolbox.errors import MalformedInputException, located
@@ -12,8 +11,8 @@ from odetoolbox.expressions.evaluation import fold
 from odetoolbox.expressions.tree import Expr
 from odetoolbox.model.types import Stimulus
 from odetoolbox.simulation.instance import Instance
+from odetoolbox.simulation.trace import Array
 
-Array = NDArray[np.float64]
 STIMULI, SPREADS, CONNECTIONS = range(3)  # each use of random numbers has streams of its own
 
 
