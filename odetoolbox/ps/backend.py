@@ -17,13 +17,13 @@ import numpy as np
 from odetoolbox.errors import MalformedInputException, NumericalIssueException
 from odetoolbox.ps import cells as rows
 from odetoolbox.ps.lowering import lower
-from odetoolbox.ps.machine import Machine, per_cell
+from odetoolbox.ps.machine import Machine
 from odetoolbox.ps.method import Settings
 from odetoolbox.ps.native import vector_width
 from odetoolbox.ps.program import Program
 from odetoolbox.simulation.failures import Failure
 from odetoolbox.simulation.instance import Instance, instantiate
-from odetoolbox.simulation.population import drawn, free_parameters, starting_values
+from odetoolbox.simulation.population import drawn, free_parameters, per_cell, starting_values
 from odetoolbox.simulation.request import Request
 from odetoolbox.simulation.stimuli import trains
 from odetoolbox.simulation.synapses import BYTES_PER_SYNAPSE, Arrivals, Synapses, expected_synapses

@@ -7,8 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from odetoolbox.expressions.arithmetic import arrays
-from odetoolbox.expressions.evaluation import evaluate
 from odetoolbox.expressions.tree import Expr
 from odetoolbox.ps import cells as rows
 from odetoolbox.ps import events
@@ -17,6 +15,7 @@ from odetoolbox.ps.method import Settings
 from odetoolbox.ps.native import compile_module
 from odetoolbox.ps.program import Program
 from odetoolbox.simulation.instance import Instance
+from odetoolbox.simulation.population import per_cell
 from odetoolbox.simulation.trace import Array
 
 _LINE = 8  # doubles in a cache line
@@ -98,11 +97,6 @@ class Machine:
         for future in futures:
             found += future.result()
         return np.concatenate(found) if found else np.empty((0, 2))
-
-
-def per_cell(expr: Expr, values: Mapping[str, Array]) -> Array:
-    with np.errstate(all="ignore"):
-        return np.asarray(evaluate(expr, values, arrays()), dtype=float)
 
 
 class _Worker:

@@ -60,3 +60,9 @@ def test_an_interrupt_ends_a_long_run():
 
     with pytest.raises(KeyboardInterrupt):
         simulate(EXAMPLES / "izhikevich.json", 1e9, cells=64, threads=2, progress=interrupt)
+
+
+def test_a_parameter_that_changes_starts_from_each_cells_own_value():
+    changes = [{"time": 1, "parameters": {"rate": 0}}]
+    source = model(("y' = rate", 0), parameters={"rate": "b + 1", "b": "2*a", "a": 7}, changes=changes)
+    assert simulate(source, 2, per_cell={"a": [1, 2]}).states["y"][:, -1] == pytest.approx([3, 5])
